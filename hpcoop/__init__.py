@@ -1,0 +1,43 @@
+"""How likely is a cooperator to take over a landscape of rich and poor sites, and how soon?
+
+The names in ``__all__``, here and in ``landscapes``, ``theory`` and ``analysis``, are the
+public interface. Each is imported on first use, so that a worker never loads pandas or
+matplotlib and a command that only checks its input starts at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from hpcoop._version import __version__
+
+_HOMES = {
+    "Graph": "graphs",
+    "as_graph": "graphs",
+    "cycle": "graphs",
+    "torus": "graphs",
+    "Model": "model",
+    "sci": "correlation",
+    "FixationResult": "fixation",
+    "fixation_probability": "fixation",
+    "SeriesResult": "series",
+    "time_series": "series",
+    "critical_ratio": "theory",
+    "load": "store",
+    "read_landscape": "inputs",
+    "response_kernel": "analysis",
+}
+_MODULES = ("analysis", "landscapes", "theory")
+
+__all__ = ["__version__", *_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"hpcoop.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"hpcoop.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'hpcoop' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

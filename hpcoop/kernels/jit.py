@@ -1,0 +1,28 @@
+"""How kernels are compiled: without the GIL, and cached on disk where a cache can be written."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCE_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile an entry point, one that Python calls."""
+    # Numba notices edits only in a function's own file. The name makes it notice all of them.
+    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # no folder can be written: compile in each process
+        compiled.enable_caching()
+    return compiled
+
+
+def piece(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, into the code of its callers."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(forceinline=True, error_model="numpy", **options)(function)
