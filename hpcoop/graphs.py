@@ -1,7 +1,7 @@
 """Population structures: connected, undirected graphs with positive weights."""
 
 import hashlib
-import re
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,9 @@ from scipy.sparse import csgraph
 
 from hpcoop import checks
 from hpcoop.checks import InputError
+from hpcoop.lattices import LATTICES, Grid
+
+LARGEST_COMPONENT = "keep the largest with --largest-component (largest_component=True)"
 
 
 class Graph:
@@ -20,38 +23,54 @@ class Graph:
     ``name`` labels it, ``size`` is the number of sites, and ``adjacency`` holds the weights as
     a SciPy CSR array. ``kind`` is "cycle", "torus" or "general". ``shape`` is (N,) on a cycle,
     (rows, columns) on a torus, whose sites are numbered row by row, and otherwise None.
+    ``nodes`` holds the sites' names and ``positions`` their x and y; either may be None.
     """
 
     def __init__(
         self,
         name: str,
         *,
-        shape: tuple[int, ...] | None = None,
+        grid: Grid | None = None,
         adjacency: sparse.csr_array | None = None,
+        nodes: Sequence[str] | None = None,
+        positions: NDArray[np.float64] | None = None,
+        dropped: Sequence[str] = (),
     ) -> None:
         self.name = name
-        self.shape = shape
-        if adjacency is None:
-            assert shape is not None
-            self.kind = "cycle" if len(shape) == 1 else "torus"
-            self.size = int(np.prod(shape))
-        else:
-            self.kind = "general"
-            self.size = adjacency.shape[0]
+        self.grid = grid
+        self.nodes = None if nodes is None else tuple(nodes)
+        self.dropped = tuple(dropped)  # nodes outside the largest component
+        self.kind = "general"
+        self.shape: tuple[int, ...] | None = None
+        if positions is not None:
+            self.__dict__["positions"] = positions
+        if grid is None:
+            assert adjacency is not None
+            self.size: int = adjacency.shape[0]
             self.__dict__["adjacency"] = adjacency
+            return
+        self.size = grid.size
+        if grid.periodic and grid.lattice == "square" and grid.present is None:
+            self.kind = "cycle" if 1 in grid.shape else "torus"
+            self.shape = (self.size,) if 1 in grid.shape else grid.shape
 
     def __repr__(self) -> str:
         return f"<Graph {self.name}, {self.size} sites>"
 
+    @property
+    def grid_shape(self) -> tuple[int, int] | None:
+        """The rows and columns of any lattice, open or periodic; None for other graphs."""
+        return None if self.grid is None else self.grid.shape
+
+    @cached_property
+    def positions(self) -> NDArray[np.float64] | None:
+        return None if self.grid is None else self.grid.positions()
+
     @cached_property
     def adjacency(self) -> sparse.csr_array:
         # Built on first use: SCI on a large lattice never needs it.
-        assert self.shape is not None
-        sites = np.arange(self.size, dtype=np.int32).reshape(self.shape)
-        shifted = [np.roll(sites, by, axis).ravel() for axis in range(sites.ndim) for by in (1, -1)]
-        rows = np.tile(sites.ravel(), len(shifted))
-        links = (np.ones(rows.size), (rows, np.concatenate(shifted)))
-        return sparse.csr_array(links, shape=(self.size, self.size))
+        assert self.grid is not None
+        return self.grid.adjacency()
 
     @cached_property
     def degrees(self) -> NDArray[np.float64]:
@@ -73,7 +92,7 @@ class Graph:
 def cycle(sites: int) -> Graph:
     """A ring of ``sites`` sites."""
     sites = checks.whole("the number of sites of a cycle", sites, 3, checks.MAX_SITES)
-    return Graph(f"cycle:{sites}", shape=(sites,))
+    return Graph(f"cycle:{sites}", grid=Grid((1, sites), periodic=True))
 
 
 def torus(rows: int, columns: int) -> Graph:
@@ -83,46 +102,173 @@ def torus(rows: int, columns: int) -> Graph:
     checks.whole("the number of sites of a torus", rows * columns, 3, checks.MAX_SITES)
     if 1 in (rows, columns):
         return cycle(rows * columns)
-    return Graph(f"torus:{rows}x{columns}", shape=(rows, columns))
+    return Graph(f"torus:{rows}x{columns}", grid=Grid((rows, columns), periodic=True))
 
 
-def as_graph(source: Any) -> Graph:
-    """Make a graph from "cycle:100", "torus:10x10" or an adjacency matrix."""
-    if isinstance(source, Graph):
+def as_graph(source: Any, *, largest_component: bool = False, **options: Any) -> Graph:
+    """Make a graph from text, a file, a networkx graph or an adjacency matrix, dense or sparse.
+
+    Text is like "cycle:100", "torus:10x10", "grid:20x30" or "scale-free:200,m=2,seed=1"; a file
+    is an edge list, GraphML, a matrix or a table of points. docs/own-data.md has every form and
+    the ``options`` of files. A disconnected graph is refused unless ``largest_component``.
+    """
+    if isinstance(source, Graph) and not options:
         return source
-    if isinstance(source, str):
-        return _from_text(source)
-    return _from_adjacency(source)
+    from hpcoop.inputs.sources import graph_from  # the one import that points up: it reads files
+
+    return graph_from(source, largest_component=largest_component, **options)
 
 
-def _from_text(text: str) -> Graph:
-    compact = re.sub(r"\s", "", text.lower())
-    if found := re.fullmatch(r"cycle:(\d+)", compact):
-        return cycle(int(found[1]))
-    if found := re.fullmatch(r"torus:(\d+)x(\d+)", compact):
-        return torus(int(found[1]), int(found[2]))
-    raise InputError(f'graph is {text!r}: write it like "cycle:100" or "torus:10x10"')
+def lattice_graph(
+    rows: int, columns: int, *, lattice: str = "square", periodic: bool = False
+) -> Graph:
+    """A full square, triangular or Moore lattice, with open or periodic edges."""
+    checks.choice("lattice", lattice, LATTICES)
+    if periodic and lattice == "square":
+        return torus(rows, columns)
+    rows = checks.whole("the number of rows of a grid", rows, 1, checks.MAX_SITES)
+    columns = checks.whole("the number of columns of a grid", columns, 1, checks.MAX_SITES)
+    checks.whole("the number of sites of a grid", rows * columns, 2, checks.MAX_SITES)
+    if periodic and min(rows, columns) < 3:
+        raise InputError(
+            f"a periodic {lattice} lattice is {rows}x{columns}: give sides of 3 or more"
+        )
+    if periodic and lattice == "triangular" and rows % 2:
+        raise InputError(f"a periodic triangular lattice has {rows} rows: give an even number")
+    name = f"{'grid' if lattice == 'square' else lattice}:{rows}x{columns}"
+    return Graph(name + ",periodic" * periodic, grid=Grid((rows, columns), lattice, periodic))
 
 
-def _from_adjacency(matrix: Any) -> Graph:
+def without_cells(full: Graph, present: NDArray[np.bool_], *, largest_component: bool) -> Graph:
+    """A full lattice, less the cells that are not ``present``."""
+    assert full.grid is not None
+    if present.all():
+        return full
+    lattice, periodic = full.grid.lattice, full.grid.periodic
+    grid = Grid(full.grid.shape, lattice, periodic, present.reshape(full.grid.shape))
+    checks.whole("the number of cells with data", grid.size, 2)
+    graph = Graph(f"{full.name},sites={grid.size}", grid=grid)
+    kept = _largest_part(graph.adjacency)
+    if kept.all():
+        return graph
+    if not largest_component:
+        row, column = (int(place[np.argmin(kept)]) + 1 for place in grid.cells())
+        raise _disconnected(kept, f"the cell at row {row}, column {column} of the map")
+    return without_cells(full, grid.spread(kept, False), largest_component=False)
+
+
+def from_adjacency(
+    matrix: Any,
+    *,
+    name: str | None = None,
+    nodes: Sequence[str] | None = None,
+    positions: NDArray[np.float64] | None = None,
+    largest_component: bool = False,
+) -> Graph:
+    """Check a matrix of weights and make it a graph."""
+    links = _checked_links(matrix, nodes)
+    kept = _largest_part(links)
+    dropped: list[str] = []
+    if not kept.all():
+        if not largest_component:
+            raise _disconnected(kept, _site(nodes, int(np.argmin(kept))))
+        checks.whole("the number of sites of the largest component", int(kept.sum()), 2)
+        names = np.array(nodes or [str(site) for site in range(kept.size)], dtype=object)
+        nodes, dropped = list(names[kept]), list(names[~kept])
+        positions = None if positions is None else positions[kept]
+        links = links[kept][:, kept]
+        links.sort_indices()
+    size = links.shape[0]
+    labels: dict[str, Any] = {"nodes": nodes, "positions": positions, "dropped": dropped}
+    if size >= 3 and links.nnz == 2 * size and (links != (ring := cycle(size)).adjacency).nnz == 0:
+        return Graph(name or ring.name, grid=ring.grid, **labels)
+    return Graph(name or f"graph:{size}", adjacency=links, **labels)
+
+
+def to_arrays(graph: Graph) -> dict[str, NDArray]:
+    """All of a graph but its name, as arrays of numbers that ``from_arrays`` takes back."""
+    arrays: dict[str, NDArray] = {}
+    if (grid := graph.grid) is not None:
+        arrays["grid"] = np.array([*grid.shape, LATTICES.index(grid.lattice), grid.periodic])
+        if grid.present is not None:
+            arrays["present"] = grid.present.astype(np.uint8)
+    if graph.kind == "general":
+        links = graph.adjacency
+        arrays.update(indptr=links.indptr, indices=links.indices, weights=links.data)
+    if graph.nodes is not None:
+        arrays["nodes"] = np.frombuffer("\0".join(graph.nodes).encode(), np.uint8)
+    if grid is None and graph.positions is not None:
+        arrays["positions"] = graph.positions
+    return arrays
+
+
+def from_arrays(name: str, arrays: Mapping[str, Any]) -> Graph:
+    """Rebuild a graph from ``to_arrays``, or from an HDF5 group that holds those arrays."""
+    held = {key: np.asarray(arrays[key]) for key in arrays}
+    nodes = held["nodes"].tobytes().decode().split("\0") if "nodes" in held else None
+    if "grid" in held:
+        rows, columns, lattice, periodic = map(int, held["grid"])
+        present = held["present"].astype(bool) if "present" in held else None
+        grid = Grid((rows, columns), LATTICES[lattice], bool(periodic), present)
+        return Graph(name, grid=grid, nodes=nodes)
+    size = held["indptr"].size - 1
+    links = sparse.csr_array((held["weights"], held["indices"], held["indptr"]), (size, size))
+    return Graph(name, adjacency=links, nodes=nodes, positions=held.get("positions"))
+
+
+def _checked_links(matrix: Any, nodes: Sequence[str] | None) -> sparse.csr_array:
     try:
-        links = sparse.csr_array(matrix, dtype=np.float64, copy=True)
-    except (TypeError, ValueError):
-        raise InputError("graph is not a matrix of numbers: give an adjacency matrix") from None
-    if links.ndim != 2 or links.shape[0] != links.shape[1]:
-        raise InputError(f"graph has shape {links.shape}: give a square adjacency matrix")
-    size = checks.whole("the number of sites of a graph", links.shape[0], 2, checks.MAX_SITES)
+        matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+        numeric = matrix.dtype.kind in "biuf"
+    except ValueError:
+        numeric = False
+    if not numeric:
+        raise InputError("graph is not a matrix of numbers: give an adjacency matrix")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"graph has shape {matrix.shape}: give a square adjacency matrix")
+    checks.whole("the number of sites of a graph", matrix.shape[0], 2, checks.MAX_SITES)
+    links = sparse.csr_array(matrix.astype(np.float64), copy=True)
     links.sum_duplicates()
     links.eliminate_zeros()
-    if not np.isfinite(links.data).all() or (links.data < 0).any():
-        raise InputError("graph has a negative or non-finite weight: give weights of 0 or more")
-    if links.diagonal().any():
-        raise InputError("graph links a site to itself: set the diagonal to 0")
-    if (links != links.T).nnz:
-        raise InputError("graph is directed: give a symmetric matrix, such as (A + A.T) / 2")
-    parts = csgraph.connected_components(links, directed=False, return_labels=False)
-    if parts > 1:
-        raise InputError(f"graph is disconnected ({parts} parts): give one connected component")
-    if size >= 3 and links.nnz == 2 * size and (links != cycle(size).adjacency).nnz == 0:
-        return cycle(size)
-    return Graph(f"graph:{size}", adjacency=links)
+    pairs = links.tocoo()
+
+    def first_link(rows: NDArray, columns: NDArray) -> str:
+        return f"from {_site(nodes, rows[0])} to {_site(nodes, columns[0])}"
+
+    if (bad := ~(np.isfinite(pairs.data) & (pairs.data > 0))).any():
+        raise InputError(
+            f"graph has a negative or non-finite weight, {pairs.data[bad][0]:g} "
+            f"{first_link(pairs.row[bad], pairs.col[bad])}: give weights of 0 or more"
+        )
+    if (loops := np.flatnonzero(links.diagonal())).size:
+        raise InputError(
+            f"graph links {_site(nodes, loops[0])} to itself: remove self-loops (the diagonal)"
+        )
+    # Weights computed as w(i, j) and w(j, i) may differ in their last digits.
+    uneven = (abs(links - links.T) > 1e-12 * links).tocoo()
+    if uneven.nnz:
+        raise InputError(
+            f"graph is directed: the weight {first_link(uneven.row, uneven.col)} differs from "
+            "the weight back; give a symmetric matrix, such as (A + A.T) / 2"
+        )
+    links = sparse.csr_array(links.maximum(links.T))
+    links.sort_indices()
+    return links
+
+
+def _site(nodes: Sequence[str] | None, site: int) -> str:
+    return f"site {site}" if nodes is None else f"node {nodes[site]!r}"
+
+
+def _largest_part(links: sparse.csr_array) -> NDArray[np.bool_]:
+    # The links are symmetric, so "strong" finds the same parts, without a transposed copy.
+    _, parts = csgraph.connected_components(links, connection="strong")
+    sizes = np.bincount(parts)[parts]
+    return parts == parts[np.argmax(sizes)]
+
+
+def _disconnected(kept: NDArray[np.bool_], example: str) -> InputError:
+    return InputError(
+        f"graph is disconnected: its largest component has {kept.sum():,} of {kept.size:,} sites, "
+        f"and {example} is outside it; link the parts, or {LARGEST_COMPONENT}"
+    )

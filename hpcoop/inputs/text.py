@@ -1,0 +1,93 @@
+"""Turn a user's file into text, whichever way Windows, a spreadsheet or an editor saved it."""
+
+import codecs
+import contextlib
+import os
+import re
+from pathlib import Path
+
+from hpcoop.checks import InputError
+
+MAX_BYTES = 1_000_000_000
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def checked_file(path: str | os.PathLike[str]) -> Path:
+    """Return ``path`` if it is a readable file within the size limit."""
+    file = Path(path).expanduser()
+    try:
+        if file.is_dir():
+            raise InputError(f"{file} is a folder: give a file")
+        size = file.stat().st_size
+    except FileNotFoundError:
+        raise InputError(f"{file}: no such file (not found): check the name and folder") from None
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}") from None
+    if not os.access(file, os.R_OK):
+        raise InputError(f"{file} cannot be read: permission denied")
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{file} has {size:,} bytes, over the limit of {MAX_BYTES:,}: crop or coarsen it first"
+        )
+    return file
+
+
+def read_text(
+    path: str | os.PathLike[str], encoding: str | None = None, notes: list[str] | None = None
+) -> str:
+    """The text of a file, with plain newlines and no byte-order mark.
+
+    Unless ``encoding`` is given, UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read
+    as Windows-1252, which ``notes`` then records: digits are the same in every code page.
+    """
+    file = checked_file(path)
+    with file.open("rb") as stream:
+        data = stream.read(MAX_BYTES) if not file.is_file() else stream.read()
+    try:
+        text = _decoded(data, encoding or _marked_encoding(data), notes)
+    except LookupError:
+        raise InputError(f"encoding is {encoding!r}: give one such as utf-8 or cp1250") from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{file} cannot be decoded ({error}): save it as UTF-8, or give --encoding"
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{file} is not a text file: save it as text, in UTF-8")
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return re.sub(r"\r+\n?", _newlines, text) if "\r" in text else text
+
+
+def _newlines(found: re.Match[str]) -> str:
+    # Python's csv module on Windows ends lines with \r\r\n, which is one line break.
+    return "\n" if found[0].endswith("\n") else "\n" * len(found[0])
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:4096]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decoded(data: bytes, encoding: str | None, notes: list[str] | None) -> str:
+    if encoding is not None:
+        return data.decode(encoding)
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    if notes is not None:
+        notes.append("The text is not Unicode: read as Windows-1252 (--encoding names another).")
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.decode("cp1252")
+    return data.decode("latin-1")
