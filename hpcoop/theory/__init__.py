@@ -1,0 +1,1 @@
+"""Exact chains, the paper's formulas and weak selection."""
