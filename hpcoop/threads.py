@@ -1,0 +1,59 @@
+"""Running kernels on several cores, in a way that Ctrl-C can interrupt."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from hpcoop import checks
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+MAX_THREADS = 4096
+
+
+class Stop:
+    """A request to stop, which running kernels see through ``flag``."""
+
+    def __init__(self) -> None:
+        self.flag = np.zeros(1, np.uint8)
+
+    def set(self) -> None:
+        self.flag[0] = 1
+
+    def is_set(self) -> bool:
+        return bool(self.flag[0])
+
+
+def usable_cores() -> int:
+    """The cores that the affinity mask, a container's quota and Slurm leave this process."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
+    if (given := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
+        limits.append(int(given))
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        limits.append(math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):  # no cgroup, or a quota of "max"
+        pass
+    return min((limit for limit in limits if limit), default=1)
+
+
+def checked_threads(threads: int | None) -> int:
+    return usable_cores() if threads is None else checks.whole("threads", threads, 1, MAX_THREADS)
+
+
+def map_on_threads(
+    work: Callable[[_Item, Stop], _Result], items: Sequence[_Item], threads: int
+) -> list[_Result]:
+    """Do all the work, in order. The calling thread only waits, so it can take Ctrl-C."""
+    stop = Stop()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(lambda item: work(item, stop), items))
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
