@@ -1,0 +1,39 @@
+# Every target makes the virtual environment that it needs. `make` alone lists them.
+PYTHON ?= python3
+VENV ?= .venv
+PARALLEL_VENV ?= .venv-parallel
+BIN = $(VENV)/bin
+
+.PHONY: help quickstart test lint parallel test-cluster
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
+
+quickstart: $(VENV)/.with-mpich,formats ## run jobs/quickstart.toml and show the result
+	@mkdir -p results
+	$(BIN)/python -m hpcoop.sweep jobs/quickstart.toml -o results/quickstart.h5
+	$(BIN)/hpcoop show results/quickstart.h5
+
+test: $(VENV)/.with-mpich,notebooks,test ## run the tests, and say which were skipped
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.with-formats,lint ## check style and types
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+parallel: ## build .venv-parallel against this machine's MPI and parallel HDF5
+	PYTHON="$(PYTHON)" slurm/build-parallel.sh "$(PARALLEL_VENV)"
+
+test-cluster: $(VENV)/.with-mpich,test ## test under a throw-away Slurm (as root, after `make parallel`)
+	HPCOOP_PARALLEL_VENV="$(PARALLEL_VENV)" tests/cluster/with-slurm.sh $(BIN)/python -m pytest tests/cluster
+
+# A stamp's name lists the extras that were installed. Python compiles only what it imports.
+$(VENV)/.with-%: setup.cfg | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+	  "hpcoop needs Python 3.11 or later: name one, as in make PYTHON=python3.11 $(MAKECMDGOALS)")'
+	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,23 @@
+#!/bin/bash
+# A sweep of fixation probabilities, which requeues itself until it is done:
+#     source .venv-parallel/bin/activate
+#     sbatch slurm/fixation.sbatch JOB.toml OUT.h5
+# Its units are short and many, so any count of tasks will do. `hpcoop sweep --dry-run` gives the
+# core-hours. Options to sbatch override those below. With MPICH, export SLURM_MPI_TYPE=pmi2.
+#SBATCH --job-name=hpcoop-fixation
+#SBATCH --ntasks=64
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=01:00:00
+# Warn the tasks in time to stop and write the result, and keep one log across requeues.
+#SBATCH --signal=USR1@180
+#SBATCH --requeue
+#SBATCH --open-mode=append
+job=${1:?give the job file} out=${2:?give the result file}
+
+# Exit status 75 means stopped early, with all work kept. Any other status ends the job.
+status=0
+srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit python -m hpcoop.sweep "$job" -o "$out" || status=$?
+if [ $status -eq 75 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt "${MAX_REQUEUES:-50}" ]; then
+  scontrol requeue "$SLURM_JOB_ID"
+fi
+exit $status
