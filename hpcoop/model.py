@@ -60,6 +60,12 @@ class Model:
         return hashlib.sha256(self.graph.digest.encode() + numbers.tobytes()).hexdigest()
 
 
+def checked_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r}: give a hpcoop.Model(graph, landscape, ...)")
+    return model
+
+
 def checked_game(
     graph: Graph, b: float, sigma: float, c: float, w: float
 ) -> tuple[float, float, float, float]:
@@ -91,8 +97,8 @@ def site_values(graph: Graph, landscape: ArrayLike) -> NDArray[np.float64]:
         values = np.array(landscape, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError("landscape is not an array of numbers: give one per site") from None
-    flat = values.size == graph.size and values.size in values.shape
-    if not flat and values.shape != graph.shape:
+    laid_out = values.size in values.shape or values.shape == graph.grid_shape
+    if values.size != graph.size or not laid_out:
         raise InputError(
             f"landscape has shape {values.shape}, but {graph.name} has {graph.size} sites: "
             "give one value per site"

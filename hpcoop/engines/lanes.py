@@ -1,0 +1,112 @@
+"""The engine for tori and general graphs: a replica in each bit of a vector."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcoop.engines.base import Engine, Invasion, Key, Pack
+from hpcoop.engines.lane_tables import aligned, build_drift, build_tables, fitness_range
+from hpcoop.kernels import lane_runs, lane_series
+from hpcoop.kernels.lanes import Lanes, Tables
+from hpcoop.threads import Stop
+
+_RUN_WORDS, _SERIES_WORDS = 8, 2
+_LONGEST_ROUND = 1 << 17
+
+
+class LaneEngine(Engine):
+    version = 1
+    fixation_name = series_name = "lanes"
+
+    @property
+    def runs_at_once(self) -> int:  # type: ignore[override]
+        # On a small graph, many lanes would make the shared draws a large part of the noise.
+        return 64 * min(_RUN_WORDS, -(-self.model.graph.size // 12))
+
+    @cached_property
+    def pack_width(self) -> int:
+        return 128
+
+    @cached_property
+    def tables(self) -> tuple[Tables, int]:
+        return build_tables(self.model)
+
+    @cached_property
+    def _tests_per_step(self) -> float:
+        """Roughly how often a step tests fitness before every lane has a parent."""
+        floor, ceiling = fitness_range(self.model)
+        return float(np.mean(np.minimum(ceiling / floor, 8 * ceiling / (1 - self.model.w)))) - 1
+
+    def is_swamped(self, replicas: int) -> bool:
+        return self._tests_per_step > 2 * replicas
+
+    def step_seconds(self) -> float:
+        graph = self.model.graph
+        proposal = 1e-8 if graph.kind == "torus" else 6e-9 * graph.adjacency.nnz / graph.size
+        return proposal * (1 + 2 * self._tests_per_step)
+
+    def pack_seconds(self, steps: int) -> float:
+        return 2e-4 + 2e-7 * self.model.graph.size + steps * self.step_seconds() / 2
+
+    def new_lanes(self, words: int, round_steps: int) -> Lanes:
+        return Lanes(
+            words=(0,) * words,
+            state=aligned(self.model.graph.size + 1, words),
+            changed=aligned(min(round_steps, _LONGEST_ROUND), words),
+            digits=aligned(self.tables[1], words),
+            own_noise=aligned(4, words),
+            shared_noise=np.zeros(4, np.uint64),
+        )
+
+    def run_blocks(
+        self, invasion: Invasion, key: Key, rows: NDArray[np.float64], stop: Stop
+    ) -> int:
+        lanes = self.new_lanes(_RUN_WORDS, min(2 * self.model.graph.size, invasion.max_steps))
+        runs = lane_runs.Runs(
+            resident=invasion.mutant - 1,
+            max_steps=invasion.max_steps,
+            most_lanes=self.runs_at_once,
+            live=np.zeros(_RUN_WORDS, np.uint64),
+            began=np.zeros(64 * _RUN_WORDS, np.int64),
+        )
+        drift = build_drift(self.model, invasion.rates)
+        return lane_runs.run_blocks(self.tables[0], lanes, runs, drift, key, rows, stop.flag)
+
+    def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:
+        return _LanePack(self, key, index, cooperators)
+
+
+class _LanePack(Pack):
+    def __init__(self, engine: LaneEngine, key: Key, index: int, cooperators: int) -> None:
+        sites, width = engine.model.graph.size, engine.pack_width
+        self._tables = engine.tables[0]
+        self._stride = 1 + int(0.05 / engine.step_seconds())
+        self._lanes = lanes = engine.new_lanes(_SERIES_WORDS, max(256, 2 * sites))
+        lane_series.scatter(lanes, width, cooperators, key, index)
+        self.arrays = {
+            "state": lanes.state,
+            "own_noise": lanes.own_noise,
+            "shared_noise": lanes.shared_noise,
+            "absorbed_at": np.full(width, -1 if 0 < cooperators < sites else 0, np.int64),
+            "clock": np.zeros(2, np.int64),
+        }
+
+    def fill(self, times: NDArray[np.int64], counts: NDArray[np.int32]) -> int:
+        now, sample = self.arrays["clock"].tolist()
+        until = min(now + self._stride, int(times[sample]))
+        lane_series.run_rounds(self._tables, self._lanes, now, until, self.absorbed_at)
+        filled = len(times) if self.absorbed_at.min() >= 0 else sample + (until == times[sample])
+        if filled > sample:
+            totals = np.zeros(64 * _SERIES_WORDS, np.uint64)
+            lane_series.count_cooperators(self._lanes.state, totals)
+            counts[:, sample:filled] = totals[: len(counts), None]
+        self.arrays["clock"][:] = until, filled
+        return int(filled)
+
+    @property
+    def absorbed_at(self) -> NDArray[np.int64]:
+        return self.arrays["absorbed_at"]
+
+    def first_state(self) -> NDArray[np.uint8]:
+        return (self._lanes.state[:-1, 0] & np.uint64(1)).astype(np.uint8)

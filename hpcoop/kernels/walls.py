@@ -1,0 +1,134 @@
+"""A cycle as its domain walls. Wall x lies between sites x and x + 1, whose strategies differ.
+
+Only a site beside a wall can change, which moves the wall by one. The chances depend on the
+wall's place, the strategy on its left, and whether the next wall on each side is 1, 2 or more
+sites away. ``moves`` holds them all, so that idle steps can be skipped. In each *attempt* a
+uniformly chosen wall moves right, moves left or, seldom, stays. A step holds an attempt by a
+given wall with probability ``rate``.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.random import draw, fraction, split
+
+# Columns of a trajectory's walls, a linked ring in no order. GAP reaches to the next wall.
+PLACE, LEFT_STRATEGY, GAP, PREVIOUS, NEXT = range(5)
+# Entries of its clock. NOW is the step of the latest attempt, or of the next one if DUE is set.
+NOW, DUE, WALLS, COOPERATORS, SAMPLES = range(5)
+
+
+class Tables(NamedTuple):
+    """A model as the walls read it."""
+
+    moves: NDArray[np.float64]  # (18 N, 2): right below the first number, left above the second
+    sites: int
+    rate: float
+
+
+@piece
+def first_row(tables: Tables, left_strategy: int, left_gap: int, right_gap: int) -> int:
+    return (9 * left_strategy + 3 * min(left_gap, 3) + min(right_gap, 3) - 4) * tables.sites
+
+
+@piece
+def attempt(tables: Tables, row: int, bits: int) -> int:
+    """The wall's move: 1, -1 or 0."""
+    number, index = fraction(bits), np.uint64(row)
+    return np.int64(number < tables.moves[index, 0]) - np.int64(number >= tables.moves[index, 1])
+
+
+@piece
+def wrapped(tables: Tables, place: int) -> int:
+    if np.uint64(place) >= np.uint64(tables.sites):
+        return place % tables.sites
+    return place
+
+
+@piece
+def _row_of(tables: Tables, walls: NDArray[np.int64], wall: int) -> int:
+    left_gap = walls[np.uint64(walls[wall, PREVIOUS]), GAP]
+    first = first_row(tables, walls[wall, LEFT_STRATEGY], left_gap, walls[wall, GAP])
+    return first + walls[wall, PLACE]
+
+
+@piece
+def _crowded_step(tables: Tables, walls: NDArray[np.int64], live: int, bits: int) -> tuple:
+    """One step's wall and move, when walls are too many for a step to hold just one attempt."""
+    number = fraction(bits) / tables.rate
+    for wall in range(live):
+        row = _row_of(tables, walls, wall)
+        chance = tables.moves[row, 0] + 1 - tables.moves[row, 1]
+        if number < chance:
+            return wall, 1 if number < tables.moves[row, 0] else -1
+        number -= chance
+    return 0, 0
+
+
+@piece
+def _remove_pair(walls: NDArray[np.int64], live: int, left: int) -> None:
+    """Take out a wall and the next, which have met, and fill their rows from the end."""
+    right = walls[left, NEXT]
+    before, after = walls[left, PREVIOUS], walls[right, NEXT]
+    walls[before, GAP] += walls[right, GAP]
+    walls[before, NEXT], walls[after, PREVIOUS] = after, before
+    for hole in (max(left, right), min(left, right)):
+        live -= 1
+        if hole != live:
+            for column in range(walls.shape[1]):
+                walls[hole, column] = walls[live, column]
+            walls[walls[hole, PREVIOUS], NEXT] = walls[walls[hole, NEXT], PREVIOUS] = hole
+
+
+@kernel
+def run_walls(
+    tables: Tables,
+    walls: NDArray[np.int64],
+    clock: NDArray[np.int64],
+    noise: NDArray[np.uint64],
+    times: NDArray[np.int64],
+    counts: NDArray[np.int32],
+    attempts: int,
+) -> None:
+    """Carry a trajectory on, and count its cooperators at ``times``.
+
+    It returns after the last of them, after ``attempts``, or with no walls left.
+    """
+    generator = (noise[0], noise[1], noise[2], noise[3])
+    now, due, live = clock[NOW], clock[DUE], clock[WALLS]
+    cooperators, sample = clock[COOPERATORS], clock[SAMPLES]
+    scale = 1 / math.log1p(-min(1.0, live * tables.rate))
+    while live and attempts:
+        if not due:  # a geometric wait passes over the idle steps
+            generator, bits = draw(generator)
+            now += 1 + np.int64(math.log(1 - fraction(bits)) * scale)
+        while sample < times.size and times[sample] < now:
+            counts[sample] = cooperators
+            sample += 1
+        due = np.int64(sample == times.size)
+        if due:
+            break
+        generator, bits = draw(generator)
+        if live * tables.rate > 1:
+            index, move = _crowded_step(tables, walls, live, bits)
+        else:
+            index, bits = split(bits, live)
+            move = attempt(tables, _row_of(tables, walls, np.uint64(index)), bits)
+        wall = np.uint64(index)
+        previous = np.uint64(walls[wall, PREVIOUS])
+        walls[wall, PLACE] = wrapped(tables, walls[wall, PLACE] + move)
+        walls[wall, GAP] -= move
+        walls[previous, GAP] += move
+        cooperators += move * (2 * walls[wall, LEFT_STRATEGY] - 1)
+        if walls[wall, GAP] == 0 or walls[previous, GAP] == 0:
+            _remove_pair(walls, live, np.int64(wall if move > 0 else previous))
+            live -= 2
+            scale = 1 / math.log1p(-min(1.0, live * tables.rate))
+        attempts -= 1
+    clock[NOW], clock[DUE], clock[WALLS] = now, due, live
+    clock[COOPERATORS], clock[SAMPLES] = cooperators, sample
+    noise[0], noise[1], noise[2], noise[3] = generator
