@@ -1,0 +1,166 @@
+"""The straight line rho/rho0 = intercept + slope * SCI.
+
+Every ratio is divided by the same rho0, so their errors are not independent. The line is
+therefore fitted to rho_i = A + B x_i + scatter_i + noise_i, whose terms are, and then divided:
+
+    (intercept, slope) = (A, B) / rho0
+    covariance = cov(A, B) / rho0^2 + (intercept, slope)^T (intercept, slope) (s0 / rho0)^2
+
+The noise has the known variance s_i^2, which is 0 for an exact point. The scatter is what the
+index does not explain. Its variance tau^2 is that at which chi^2 equals its degrees of freedom
+(the Paule-Mandel estimate), and the weights are 1 / (s_i^2 + tau^2). Classes of landscapes
+scatter unequally, so in cov(A, B) the scatter is shared out among the points in proportion to
+their squared residuals. That gives the usual errors where there is no scatter, and the
+heteroskedasticity-consistent (HC2) errors where all points are exact.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import optimize
+
+from hpcoop import checks
+from hpcoop.analysis import tables
+from hpcoop.checks import InputError
+
+_Array = NDArray[np.float64]
+_EXACT = 1e-12  # the relative error given to exact points, so that weights stay finite
+_COLUMNS = (*tables.PARAMETERS, "sci", "rho", "rho0", "rho0_stderr", "ratio", "family")
+
+
+@dataclass(frozen=True, eq=False)
+class SciFit:
+    """A line through rho/rho0 against SCI. Make one with ``fit_sci``.
+
+    ``covariance`` is that of (intercept, slope). ``scatter`` is the standard deviation about
+    the line that the error bars do not explain. ``r_squared`` is over the fitted points.
+    ``points`` has the added columns fitted (bool), line and residual. ``residuals`` has a row
+    for each family of landscapes: count, fitted, mean, mean_stderr (from the error bars), rms
+    and worst.
+    """
+
+    slope: float
+    slope_stderr: float
+    intercept: float
+    intercept_stderr: float
+    r_squared: float
+    scatter: float
+    covariance: _Array = field(repr=False)
+    points: pd.DataFrame = field(repr=False)
+    residuals: pd.DataFrame = field(repr=False)
+
+    def predict(self, sci: ArrayLike) -> _Array:
+        """rho/rho0 on the line."""
+        return self.intercept + self.slope * np.asarray(sci, dtype=float)
+
+    def stderr(self, sci: ArrayLike) -> _Array:
+        """The standard error of the line itself. A landscape lies ``scatter`` off it besides."""
+        x, cov = np.asarray(sci, dtype=float), self.covariance
+        return np.sqrt(np.maximum(cov[0, 0] + 2 * x * cov[0, 1] + x**2 * cov[1, 1], 0))
+
+
+def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = None) -> SciFit:
+    """Fit rho/rho0 on SCI, over rows of ``results.fixation`` that differ in landscape alone.
+
+    ``through`` names the families or kinds of landscape that set the line (by default all).
+    The rest still get residuals. Baselines, and points that have only bounds, are left out.
+    """
+    tables.require_rows(points, _COLUMNS)
+    points = tables.heterogeneous(tables.measured(points, "ratio"))
+    tables.require_one(points, tables.parameters_but("landscape"))
+    chosen = _chosen(points, through)
+    # Equal landscapes under two names are one computation, and must count once.
+    repeated = points[chosen].duplicated(["sci", "rho", "rho_stderr"]).to_numpy()
+    fitted = chosen.copy()
+    fitted[chosen] = ~repeated
+    x, y = points["sci"].to_numpy(float), points["ratio"].to_numpy(float)
+    if fitted.sum() < 3 or np.ptp(x[fitted]) <= 1e-9 * np.abs(x[fitted]).max():
+        raise InputError(
+            f"a line needs 3 landscapes with sigma_rel above 0 and unequal SCI, and "
+            f"{fitted.sum()} distinct ones have a ratio here: add landscapes to the job"
+        )
+
+    noise = (points["rho_stderr"] / points["rho0"]).to_numpy(float) ** 2 + (_EXACT * y) ** 2
+    solver, covariance, scatter = _line(x[fitted], y[fitted], noise[fitted])
+    line = solver @ y[fitted]
+    shared = float(points["rho0_stderr"].iloc[0] / points["rho0"].iloc[0])
+    covariance += np.outer(line, line) * shared**2
+
+    residual = y - line[0] - line[1] * x
+    spread = np.sum((y[fitted] - y[fitted].mean()) ** 2)
+    points = points.assign(fitted=chosen, line=y - residual, residual=residual)
+    influence = np.zeros((2, x.size))
+    influence[:, fitted] = solver
+    return SciFit(
+        slope=float(line[1]),
+        slope_stderr=float(np.sqrt(covariance[1, 1])),
+        intercept=float(line[0]),
+        intercept_stderr=float(np.sqrt(covariance[0, 0])),
+        r_squared=float(1 - np.sum(residual[fitted] ** 2) / spread) if spread else np.nan,
+        scatter=scatter,
+        covariance=covariance,
+        points=points,
+        residuals=_by_family(points, influence, noise, shared),
+    )
+
+
+def _chosen(points: pd.DataFrame, through: Collection[str] | str | None) -> NDArray[np.bool_]:
+    if through is None:
+        return np.ones(len(points), dtype=bool)
+    names = [through] if isinstance(through, str) else list(through)
+    for name in names:
+        checks.choice("through", name, sorted({*points["family"], *points["kind"]}))
+    return (points["family"].isin(names) | points["kind"].isin(names)).to_numpy()
+
+
+def _line(x: _Array, y: _Array, noise: _Array) -> tuple[_Array, _Array, float]:
+    """The matrix that turns y into (intercept, slope), their covariance, and the scatter."""
+
+    def solve(scatter: float) -> tuple[_Array, _Array, _Array]:
+        weight = 1 / (noise + scatter**2)
+        centre = np.average(x, weights=weight)
+        to_slope = weight * (x - centre) / np.sum(weight * (x - centre) ** 2)
+        solver = np.array([weight / weight.sum() - centre * to_slope, to_slope])
+        intercept, slope = solver @ y
+        return solver, weight, y - intercept - slope * x
+
+    def excess(scatter: float) -> float:
+        _, weight, residual = solve(scatter)
+        return float(weight @ residual**2) - (x.size - 2)
+
+    if excess(0.0) <= 0:
+        solver = solve(0.0)[0]
+        return solver, (solver * noise) @ solver.T, 0.0
+    scatter = optimize.brentq(excess, 0, 2 * np.ptp(y), xtol=1e-16)
+    solver, weight, residual = solve(scatter)
+    freedom = 1 - solver[0] - solver[1] * x
+    # A point that sets the line alone has no residual to tell of its scatter.
+    share = np.divide(weight * residual**2, freedom, out=np.ones(x.size), where=freedom > 1e-6)
+    return solver, (solver * (noise + scatter**2 * share)) @ solver.T, float(scatter)
+
+
+def _by_family(
+    points: pd.DataFrame, influence: _Array, noise: _Array, shared: float
+) -> pd.DataFrame:
+    x, residual = points["sci"].to_numpy(float), points["residual"].to_numpy()
+    rows = []
+    for family, members in points.groupby("family", sort=False).indices.items():
+        own = residual[members]
+        # The mean residual is linear in the ratios: directly, and through the line.
+        gradient = -influence[0] - x[members].mean() * influence[1]
+        gradient[members] += 1 / own.size
+        rows.append(
+            {
+                "family": family,
+                "count": own.size,
+                "fitted": bool(points["fitted"].iloc[members].any()),
+                "mean": own.mean(),
+                "mean_stderr": np.sqrt(gradient**2 @ noise + (shared * own.mean()) ** 2),
+                "rms": np.sqrt(np.mean(own**2)),
+                "worst": own[np.argmax(np.abs(own))],
+            }
+        )
+    return pd.DataFrame(rows).set_index("family")

@@ -1,0 +1,141 @@
+"""What becomes of a series: who persists, at what level, and how long fixation takes.
+
+By the last time T a trajectory has fixed, died out, or still holds both types. One that still
+holds both is censored: it may fix later. One that died out never will, so it is not censored
+but set aside, and times to fixation are given persistence to T, as the paper's level is. Their
+distribution is the Kaplan-Meier estimate. All censoring falls at T, so that the count fixed by
+any time is binomial, and the 95% bands are Clopper-Pearson's, which hold at 0 and 100% too.
+
+The plateau is the mean level, over the second half of the time, of the trajectories that hold
+both types at T. Its drift is their mean change of level across that half.
+"""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+
+from hpcoop.analysis import tables
+
+if TYPE_CHECKING:
+    from hpcoop.series import SeriesResult
+    from hpcoop.store import Results
+
+_Array = NDArray[np.float64]
+_FROM_TABLE = ("point", *tables.PARAMETERS, "kind", "family", "sci", "partial", "time")
+_COLUMNS = (
+    *_FROM_TABLE,
+    *("level", "level_stderr", "trajectories", "persisting", "fixed", "extinct"),
+    *("plateau", "plateau_stderr", "drift", "drift_stderr"),
+    *("median_time", "median_time_low", "median_time_high"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TimeToFixation:
+    """Times to fixation, in steps, among the trajectories in which cooperators persist.
+
+    ``fixed``, ``censored`` and ``extinct`` count trajectories at ``end``. ``median`` is NaN if
+    fewer than half have fixed. Its 95% interval is ``median_low`` to ``median_high``, which is
+    inf where the data set no upper limit. ``restricted_mean`` is the mean of min(time, end):
+    the mean time if none is censored, and otherwise a lower bound on it. ``curve`` is the share
+    fixed from each time on, with its 95% band: columns time, fixed, low and high.
+    """
+
+    fixed: int
+    censored: int
+    extinct: int
+    end: float
+    median: float
+    median_low: float
+    median_high: float
+    restricted_mean: float
+    restricted_mean_stderr: float
+    curve: pd.DataFrame = field(repr=False)
+
+
+def time_to_fixation(series: "SeriesResult") -> TimeToFixation:
+    """Analyse the result of ``time_series`` or ``results.trajectories(point)``."""
+    end = float(series.times[-1])
+    extinct = np.isfinite(series.extinction_times)
+    times = np.asarray(series.fixation_times, dtype=float)[~extinct]
+    censored = np.isnan(times)
+    observed = np.where(censored, end, times)
+    curve = _share_fixed(observed, censored, end)
+
+    def reaches_half(column: str, otherwise: float) -> float:
+        reached = curve["time"][curve[column] >= 0.5 - 1e-12]
+        return float(reached.iloc[0]) if len(reached) else otherwise
+
+    mean, stderr = _mean(observed)
+    return TimeToFixation(
+        fixed=int(np.sum(~censored)),
+        censored=int(censored.sum()),
+        extinct=int(extinct.sum()),
+        end=end,
+        median=reaches_half("fixed", np.nan),
+        median_low=reaches_half("high", end if times.size else np.nan),
+        median_high=reaches_half("low", np.inf if times.size else np.nan),
+        restricted_mean=mean,
+        restricted_mean_stderr=stderr,
+        curve=curve,
+    )
+
+
+def summarize_series(results: "Results", series: pd.DataFrame | None = None) -> pd.DataFrame:
+    """A row for each point of ``series`` (by default ``results.series``), at its last time.
+
+    Beside the point's parameters it has: level and level_stderr, given persistence; the counts
+    trajectories, persisting (the fixed included), fixed and extinct; plateau and drift with
+    their _stderr, NaN if no trajectory holds both types; median_time with its _low and _high.
+    """
+    table = results.series
+    if series is not None:
+        table = table[table["point"].isin(series["point"])]
+    rows = []
+    for last in tables.last_samples(table).to_dict("records"):
+        if not last["trajectories"]:
+            continue
+        trajectories = results.trajectories(last["point"])
+        fates = time_to_fixation(trajectories)
+        rows.append(
+            (
+                *(last[name] for name in (*_FROM_TABLE, "level", "level_stderr", "trajectories")),
+                *(fates.fixed + fates.censored, fates.fixed, fates.extinct),
+                *_plateau(trajectories),
+                *(fates.median, fates.median_low, fates.median_high),
+            )
+        )
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _share_fixed(observed: _Array, censored: NDArray[np.bool_], end: float) -> pd.DataFrame:
+    if observed.size == 0:
+        return pd.DataFrame(columns=["time", "fixed", "low", "high"], dtype=float)
+    times = np.unique([0, *observed, end])
+    estimate = stats.ecdf(stats.CensoredData.right_censored(observed, censored))
+    share = estimate.cdf.evaluate(times)
+    fixed = np.rint(share * observed.size)
+    waiting = observed.size - fixed
+    low = np.where(fixed > 0, stats.beta.ppf(0.025, fixed, waiting + 1), 0.0)
+    high = np.where(waiting > 0, stats.beta.ppf(0.975, fixed + 1, waiting), 1.0)
+    return pd.DataFrame({"time": times, "fixed": share, "low": low, "high": high})
+
+
+def _plateau(series: "SeriesResult") -> tuple[float, ...]:
+    """The plateau, its error, the drift and its error. Each trajectory counts once."""
+    coexisting = np.isnan(series.fixation_times) & np.isnan(series.extinction_times)
+    late = series.times >= series.times[-1] / 2
+    level = series.level[coexisting][:, late]
+    change = level[:, -1] - level[:, 0] if late.sum() > 1 else np.empty(0)
+    # Logarithmic samples crowd at the start, so weigh each by the time that it stands for.
+    spans = np.gradient(series.times[late].astype(float)) if late.sum() > 1 else np.ones(1)
+    return *_mean(level @ spans / spans.sum()), *_mean(change)
+
+
+def _mean(values: _Array) -> tuple[float, float]:
+    mean = float(values.mean()) if values.size else np.nan
+    return mean, float(stats.sem(values)) if values.size > 1 else np.nan

@@ -1,0 +1,129 @@
+"""The line on SCI: its errors are checked by simulation, beside a naive fit that must fail."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from hpcoop.analysis import fit_sci
+
+INTERCEPT, SLOPE, RHO0 = 0.995, 1.6e-4, 0.02
+SCI = np.concatenate([np.linspace(-40, 40, 30), np.linspace(120, 300, 10)])
+FAMILY = np.where(SCI > 100, "light", "mixed")
+
+
+def table(rng, *, noise=0.0, noise0=0.0, scatter=0.0, sci=SCI, family=FAMILY):
+    """Points about the true line. Errors and scatter are in units of rho0."""
+    off = (scatter * rng.normal(size=sci.size)) + noise * rng.normal(size=sci.size)
+    rho = RHO0 * (INTERCEPT + SLOPE * sci + off)
+    rho0 = RHO0 * (1 + noise0 * rng.normal())
+    return pd.DataFrame(
+        {
+            "point": np.arange(sci.size) + 1,
+            "baseline": 0,
+            "graph": "torus:10x10",
+            "landscape": [f"landscape-{at}" for at in range(sci.size)],
+            "kind": "swaps",
+            "family": family,
+            "b_over_c": 20.0,
+            "sigma_rel": 1.0,
+            "c": 0.125,
+            "w": 0.01,
+            "sci": sci,
+            "rho": rho,
+            "rho_stderr": RHO0 * noise,
+            "rho0": rho0,
+            "rho0_stderr": RHO0 * noise0,
+            "ratio": rho / rho0,
+            "ratio_stderr": np.hypot(noise, noise0),
+            "unfinished": 0,
+        }
+    )
+
+
+def standard(z):
+    """Mean 0 and spread 1, to about four standard errors of 300 draws."""
+    return abs(np.mean(z)) < 0.25 and 0.83 < np.std(z) < 1.17
+
+
+CASES = {
+    "shared rho0": {"noise": 1e-3, "noise0": 1e-3},
+    "exact points that scatter": {"scatter": np.where(SCI > 100, 4e-3, 1e-3)},
+    "all at once": {"noise": np.linspace(2e-4, 2e-3, SCI.size), "noise0": 1e-3, "scatter": 2e-3},
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_errors_hold_where_those_of_a_plain_regression_do_not(case):
+    rng = np.random.default_rng(1)
+    ours, naive = [], []
+    for _ in range(300):
+        points = table(rng, **CASES[case])
+        fit, plain = fit_sci(points), stats.linregress(points["sci"], points["ratio"])
+        ours.append(
+            [
+                (fit.intercept - INTERCEPT) / fit.intercept_stderr,
+                (fit.slope - SLOPE) / fit.slope_stderr,
+                (fit.predict(100) - INTERCEPT - 100 * SLOPE) / fit.stderr(100),
+            ]
+        )
+        naive.append(
+            [
+                (plain.intercept - INTERCEPT) / plain.intercept_stderr,
+                (plain.slope - SLOPE) / plain.stderr,
+            ]
+        )
+    assert all(standard(z) for z in np.transpose(ours))
+    assert not all(standard(z) for z in np.transpose(naive))
+
+
+def test_mean_residual_of_a_family_has_its_stated_error():
+    rng = np.random.default_rng(2)
+    fits = [fit_sci(table(rng, noise=1e-3, noise0=1e-3), through="mixed") for _ in range(200)]
+    light = pd.DataFrame([fit.residuals.loc["light"] for fit in fits])
+    assert standard(light["mean"] / light["mean_stderr"])
+    # Most of that error is the line's, so far from the points that set it.
+    assert not standard(light["mean"] / (1e-3 / np.sqrt(10)))
+
+
+def test_exact_points_give_ordinary_least_squares():
+    points = table(np.random.default_rng(3), scatter=2e-3)
+    fit, plain = fit_sci(points), stats.linregress(points["sci"], points["ratio"])
+    assert (fit.slope, fit.intercept) == pytest.approx((plain.slope, plain.intercept), rel=1e-9)
+    assert fit.r_squared == pytest.approx(plain.rvalue**2)
+    assert fit.scatter == pytest.approx(np.std(fit.points["residual"], ddof=2))
+
+
+def test_points_off_the_line_get_residuals_but_no_say():
+    points = table(np.random.default_rng(4))
+    points.loc[points["family"] == "light", "ratio"] += 0.01
+    fit = fit_sci(points, through="mixed")
+    assert (fit.slope, fit.r_squared, fit.scatter) == pytest.approx((SLOPE, 1, 0), abs=1e-12)
+    light = fit.residuals.loc["light"]
+    assert (light["count"], light["fitted"]) == (10, False)
+    assert light[["mean", "rms", "worst"]].tolist() == pytest.approx([0.01] * 3)
+
+
+def test_repeats_missing_points_and_bounds_do_not_count():
+    points = table(np.random.default_rng(5), noise=1e-3, noise0=1e-3)
+    extra = [
+        points.assign(landscape="again"),
+        points.assign(point=-1, rho=np.nan, ratio=np.nan),
+        points.assign(point=-1, unfinished=3, rho=0.5, ratio=25.0),
+    ]
+    fit, padded = fit_sci(points), fit_sci(pd.concat([points, *extra]))
+    assert (padded.slope, padded.slope_stderr) == pytest.approx((fit.slope, fit.slope_stderr))
+
+
+def test_refusals_name_the_remedy():
+    points = table(np.random.default_rng(6), noise=1e-3)
+    with pytest.raises(ValueError, match=r'mixes 2 values of b_over_c.*query\("b_over_c == 4.0"\)'):
+        fit_sci(pd.concat([points, points.assign(b_over_c=4.0)]))
+    with pytest.raises(ValueError, match="needs 3 landscapes"):
+        fit_sci(points[:2])
+    with pytest.raises(ValueError, match="unequal SCI"):
+        fit_sci(points.assign(sci=5.0))
+    with pytest.raises(ValueError, match="did you mean 'mixed'"):
+        fit_sci(points, through="mixd")
+    with pytest.raises(ValueError, match="no rows"):
+        fit_sci(points[:0])
