@@ -29,14 +29,16 @@ _PANEL = 32  # rows that stay in cache while all others are swept
 @kernel
 def eliminate(
     outgoing: Links, incoming: Links, bounds: Ints, children: Ints, kept: int
-) -> tuple[Floats, Floats]:
-    """Return (q, t) among the last ``kept`` states, once all others are removed.
+) -> tuple[Floats, Floats, float]:
+    """Return (q, t) among the last ``kept`` states, once all others are removed, and the
+    longest mean stay, t_kk / S, of a removed state.
 
     Group g is the states bounds[g] to bounds[g + 1], and inherits the top children[g] remainders.
     """
     total = outgoing[0].size - 1
     place = np.full(total, -1, np.int32)
     members = np.empty(total, np.int32)
+    longest = 0.0
     stack = [(members, np.zeros((2, 0, 0)))]
     for group in range(children.size):
         first, last = bounds[group], bounds[group + 1]
@@ -44,9 +46,9 @@ def eliminate(
         for state in range(total - kept, total):
             size = _enlist(state, members, place, size)
         for child in range(children[group]):
-            for state in stack[-1 - child][0]:
-                if state >= last:
-                    size = _enlist(state, members, place, size)
+            for inherited in stack[-1 - child][0]:
+                if inherited >= last:
+                    size = _enlist(inherited, members, place, size)
         for starts, others, _ in (outgoing, incoming):
             for link in range(starts[first], starts[last]):
                 if others[link] >= last:
@@ -60,12 +62,12 @@ def eliminate(
         for _child in range(children[group]):
             states, remainder = stack.pop()
             _add_remainder(front, remainder, states, place)
-        _reduce(front[0], front[1], staying)
+        longest = max(longest, _reduce(front[0], front[1], staying))
         stack.append((members[:staying].copy(), front))
         for index in range(size):
             place[members[index]] = -1
     front = stack[-1][1]
-    return front[0, :kept, :kept], front[1, :kept, :kept]
+    return front[0, :kept, :kept], front[1, :kept, :kept], longest
 
 
 @piece
@@ -105,8 +107,9 @@ def _add_remainder(front: Floats, remainder: Floats, states: Ints, place: Ints) 
 
 
 @piece
-def _reduce(q: Floats, t: Floats, staying: int) -> None:
+def _reduce(q: Floats, t: Floats, staying: int) -> float:
     """Remove all states of a front but the first ``staying``, from the last one down."""
+    longest = 0.0
     for top in range(q.shape[0], staying, -_PANEL):
         bottom = max(top - _PANEL, staying)
         for i in range(top - 1, -1, -1):
@@ -116,9 +119,11 @@ def _reduce(q: Floats, t: Floats, staying: int) -> None:
                 for j in range(i):
                     leaving += q[i, j]
                 scale, stay = 1.0 / leaving, t[i, i]
+                longest = max(longest, stay * scale)
                 for j in range(i):
                     q[i, j] *= scale
                     t[i, j] = (t[i, j] + q[i, j] * stay) * scale
+    return longest
 
 
 @piece

@@ -1,1 +1,28 @@
-"""Exact chains, the paper's formulas and weak selection."""
+"""The paper's formulas, and the weak-selection threshold of any graph.
+
+The exact chains behind ``fixation_probability(method="exact")`` live here too, in ``exact``.
+"""
+
+from hpcoop.theory.formulas import (
+    birth_death_fixation,
+    birth_death_log_odds,
+    checkerboard_cycle,
+    checkerboard_ratios,
+    checkerboard_threshold,
+    segregated_cycle,
+    segregated_threshold,
+    uniform_cycle,
+)
+from hpcoop.theory.threshold import critical_ratio
+
+__all__ = [
+    "birth_death_fixation",
+    "birth_death_log_odds",
+    "checkerboard_cycle",
+    "checkerboard_ratios",
+    "checkerboard_threshold",
+    "critical_ratio",
+    "segregated_cycle",
+    "segregated_threshold",
+    "uniform_cycle",
+]

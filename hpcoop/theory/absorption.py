@@ -17,7 +17,7 @@ from hpcoop.checks import InputError
 START, LOST, FIXED = range(3)  # counted from the end of the transient states
 
 # Doubles lose digits below 1e-308. The margin covers the many terms that may each have done so.
-SMALLEST = 1e-280
+_SMALLEST = 1e-280
 
 
 class Solution(NamedTuple):
@@ -41,25 +41,26 @@ def by_elimination(chain: sparse.csr_array, bounds: ArrayLike, children: ArrayLi
         for links in (chain, chain.tocsc())
     )
     groups = np.asarray(bounds, np.int32), np.asarray(children, np.int32)
-    chances, times = eliminate(outgoing, incoming, *groups, 3)
-    return from_moments(
-        float(chances[START, FIXED]),
-        float(times[START, FIXED]),
-        float(times[START, FIXED]) + float(times[START, LOST]),
-    )
+    chances, times, longest = eliminate(outgoing, incoming, *groups, 3)
+    if_fixed, if_lost = float(times[START, FIXED]), float(times[START, LOST])
+    return from_moments(float(chances[START, FIXED]), if_fixed, if_fixed + if_lost, longest)
 
 
-def from_moments(rho: float, steps_if_fixed: float, steps: float) -> Solution:
-    """Make a solution from rho, E[T; fixation] and E[T], unless doubles could not hold them."""
-    if not math.isfinite(rho + steps_if_fixed + steps) or steps * SMALLEST > 1:
+def from_moments(rho: float, steps_if_fixed: float, steps: float, longest: float) -> Solution:
+    """Make a solution from rho, E[T; fixation] and E[T], unless doubles could not hold them.
+
+    Each step risks a chance that underflowed, which might have led to fixation, or to a state
+    from which the mean time is the ``longest`` of all.
+    """
+    overlooked = _SMALLEST * steps
+    if overlooked < 1e-200 and rho < overlooked:
+        raise AccuracyError(
+            f"rho is below {overlooked:.0e}, where floating point underflows and no method can "
+            "give it accurately: use a smaller w, b or graph"
+        )
+    if not (overlooked <= rho and overlooked * longest <= steps_if_fixed < math.inf):
         raise AccuracyError(
             "the mean times of this model are too long for floating point: use a smaller w, b or "
             'graph, or method="martingale", which gives bounds on rho from unfinished runs'
-        )
-    # Each step risks a chance that underflowed, so a long run needs a larger rho.
-    if rho < SMALLEST * steps:
-        raise AccuracyError(
-            f"rho is below {SMALLEST * steps:.0e}, where floating point underflows and no method "
-            "can give it accurately: use a smaller w, b or graph"
         )
     return Solution(min(rho, 1.0), steps_if_fixed / rho, steps)

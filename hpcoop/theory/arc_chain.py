@@ -36,7 +36,7 @@ def solve(model: Model, mutant: str) -> Solution:
     targets = np.empty(4 * states + size, np.int32)
     chances = np.empty(4 * states + size)
     for move, ((shift, growth), table) in enumerate(
-        zip(MOVES, move_chances(model, mutant), strict=True)
+        zip(MOVES, _move_chances(model, mutant), strict=True)
     ):
         targets[4 * number + move] = np.roll(by_length[1 + growth : size + growth], -shift, axis=1)
         chances[4 * number + move] = table
@@ -46,7 +46,7 @@ def solve(model: Model, mutant: str) -> Solution:
     return by_elimination(chain, bounds, children)
 
 
-def move_chances(model: Model, mutant: str) -> NDArray[np.float64]:
+def _move_chances(model: Model, mutant: str) -> NDArray[np.float64]:
     """The chance per step of each of ``MOVES``, indexed [move, length - 1, first site]."""
     size = model.graph.size
     first = np.arange(size)
@@ -58,12 +58,21 @@ def move_chances(model: Model, mutant: str) -> NDArray[np.float64]:
             table[2:, length - 1] = np.roll(table[2:, 2], 3 - length, axis=1)
             continue
         flips = flip_chances(model, (from_first < length) == (mutant == "cooperator"))
-        for move, offset in enumerate((-1, 0, length, length - 1)):
-            table[move, length - 1] = flips[(first + offset) % size, first]
-    # A lone site is both ends at once, and its flip must count once.
-    table[1::2, 0] /= 2
-    table[0::2, -1] /= 2
+        table[:, length - 1] = flips[(first + flipped_sites(np.array([length]))) % size, first]
+    table *= move_shares(size)[:, :, None]
     return table
+
+
+def flipped_sites(lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The site that each move flips, counted from the arc's first, indexed [move, length]."""
+    return np.array(np.broadcast_arrays(-1, 0, lengths, lengths - 1))
+
+
+def move_shares(size: int) -> NDArray[np.float64]:
+    """1, by [move, length - 1], but 1/2 for a lone site, whose flip is a move of both ends."""
+    shares = np.ones((4, size - 1))
+    shares[1::2, 0] = shares[0::2, -1] = 0.5
+    return shares
 
 
 @lru_cache(maxsize=4)

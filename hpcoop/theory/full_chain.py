@@ -5,9 +5,10 @@ time t and u = E[T; fixation] solve
 
     A h = (chance to fix in one step),    A t = 1,    A u = h.
 
-A^-1 has no negative entry, so residuals bound errors state by state: residuals below e, e h and
-e h / (u / h at the start) leave relative errors below e in t, u and rho. An iterative answer is
-returned only with that proof. Small chains are solved by elimination, which needs none.
+A^-1 has no negative entry, so residuals bound errors state by state. A residual below e leaves a
+relative error below e in t, and so does one below e h in u. In h it takes e h / max(u / h), and
+u / h < 2000 max(t), since half of all runs end in each 2 max(t) steps and h > 2^-998. An iterative
+answer is returned only with that proof. Small chains are solved by elimination, which needs none.
 """
 
 import numpy as np
@@ -23,7 +24,8 @@ Floats = NDArray[np.float64]
 
 ELIMINATE_FIRST = 9  # up to this many sites elimination is the quicker
 ELIMINATE_AT_MOST = 13
-_TOLERANCE = 1e-10
+_TOLERANCE = 3e-10  # it enters the fixation time three times
+_NEGLIGIBLE = 1e-300
 _STATES_AT_ONCE = 8192
 
 
@@ -91,14 +93,17 @@ def by_iteration(flips: Floats) -> Solution:
     chain = multigrid.Operator(flips, exits)
     try:
         with np.errstate(all="ignore"):
-            steps = multigrid.solve(chain, transient, lambda _: np.full(states, _TOLERANCE))
-            slack = _TOLERANCE / steps.max() / 100
-            chance = multigrid.solve(chain, fixed, lambda h: slack * h + 1e-300)
-            steps_if_fixed = multigrid.solve(
-                chain, chance * transient, lambda _: _TOLERANCE * chance + 1e-300
-            )
+            steps = multigrid.solve(chain, transient, lambda _: _TOLERANCE)
+            longest = float(steps.max())
+            slack = _TOLERANCE / (2000 * longest)
+            chance = multigrid.solve(chain, fixed, lambda h: slack * h + _NEGLIGIBLE)
+            allowed = _TOLERANCE * chance + _NEGLIGIBLE
+            steps_if_fixed = multigrid.solve(chain, chance * transient, lambda _: allowed)
     except multigrid.NoConvergence:
-        raise AccuracyError("no convergence") from None
-    return absorption.from_moments(
-        *(float(x[lone].mean()) for x in (chance, steps_if_fixed, steps))
-    )
+        raise AccuracyError(
+            f"the exact chain did not converge: on more than {ELIMINATE_AT_MOST} sites it cannot "
+            "resolve states that last beyond about 1e15 steps. Use less unequal weights, a smaller "
+            'w or b, or method="martingale", which gives bounds on rho from unfinished runs'
+        ) from None
+    rho, if_fixed, in_all = (float(x[lone].mean()) for x in (chance, steps_if_fixed, steps))
+    return absorption.from_moments(rho, if_fixed, in_all, longest)

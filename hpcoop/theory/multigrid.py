@@ -19,8 +19,8 @@ from hpcoop.kernels import hypercube
 Floats = NDArray[np.float64]
 
 _GAIN_PER_ROUND = 1e-7
-_NUMBERS_IN_BASIS = 2**25
-_ROUNDS = 80
+_BASIS = 24  # about ten are needed, and each takes 16 MB at N = 20
+_SETBACKS = 4  # rounds in a row that may fail to gain a digit
 
 
 class NoConvergence(ArithmeticError):
@@ -53,61 +53,64 @@ class Operator:
     @cached_property
     def _coarser(self) -> tuple[int, Floats, "Operator"]:
         """The fastest site, the share of time at each of its values, and the chain without it."""
-        sites = range(self.flips.shape[1])
-        tiny = np.finfo(float).tiny
-        sample = slice(None)
-        speeds = [
-            np.log(_paired(self.flips[sample, i], i).sum(axis=1) + tiny).mean() for i in sites
-        ]
-        site = int(np.argmax(speeds))
-        stay = _paired(self.flips[:, site] + self.exits + tiny, site)[:, ::-1]
-        shares = stay / stay.sum(axis=1, keepdims=True)
+        sites, tiny = self.flips.shape[1], np.finfo(float).tiny
+        both_ways = (_paired(self.flips[:, site], site).sum(axis=1) for site in range(sites))
+        site = int(np.argmax([np.log(chances + tiny).mean() for chances in both_ways]))
+        # Time at one value goes as the chance to leave the other.
+        leaving = _paired(self.flips[:, site] + self.exits + tiny, site)
+        shares = leaving[:, ::-1] / leaving.sum(axis=1, keepdims=True)
         flips = np.einsum("abc,abcd->acd", shares, _paired(self.flips, site))
-        flips = np.delete(flips.reshape(-1, len(sites)), site, axis=1)
+        flips = np.delete(flips.reshape(-1, sites), site, axis=1)
         exits = (shares * _paired(self.exits, site)).sum(axis=1).ravel()
         return site, shares, Operator(np.ascontiguousarray(flips), exits)
 
 
-def solve(chain: Operator, right: Floats, allowed: Callable[[Floats], Floats]) -> Floats:
+def solve(chain: Operator, right: Floats, allowed: Callable[[Floats], Floats | float]) -> Floats:
     """Return x whose residual is at most ``allowed(x)`` in every state."""
     high, low, left = np.zeros_like(right), np.zeros_like(right), right.copy()
-    for _ in range(_ROUNDS):
+    best, setbacks = np.inf, 0
+    while True:
         limit = allowed(high)
         if (np.abs(left) <= limit).all():
             return high
         # States that are done must not drown those whose values are many decades smaller.
         left[np.abs(left) <= 1e-3 * limit] = 0
-        scale = np.abs(left).max()
-        hypercube.accumulate(high, low, scale * _correction(chain, left / scale))
+        worst = np.abs(left).max()
+        if worst < best / 10:
+            best, setbacks = worst, 0
+        elif (setbacks := setbacks + 1) == _SETBACKS or not np.isfinite(worst):
+            raise NoConvergence
+        hypercube.accumulate(high, low, worst * _correction(chain, left / worst))
         hypercube.residual(chain.flips, chain.exits, right, high, low, left)
-    raise NoConvergence
 
 
 def _correction(chain: Operator, left: Floats) -> Floats:
+    """Solve A x = left to a few digits, by generalised conjugate residuals."""
     x = np.zeros_like(left)
-    goal = _GAIN_PER_ROUND**2 * _dot(left, left)
+    norms = [_norm(left)]
     basis: list[tuple[Floats, Floats]] = []
-    while len(basis) < min(200, _NUMBERS_IN_BASIS // left.size) and _dot(left, left) > goal:
+    while len(basis) < _BASIS and norms[-1] > _GAIN_PER_ROUND * norms[0]:
+        if len(norms) > 3 and norms[0] / 10 > norms[-1] > norms[-4] / 2:
+            break  # rounding holds it up, and the next round starts from a true residual
         step = chain.cycle(left)
         image = chain.apply(step)
         for old_step, old_image in basis:
-            overlap = _dot(image, old_image)
+            overlap = (image * old_image).sum()
             step -= overlap * old_step
             image -= overlap * old_image
-        length = np.sqrt(_dot(image, image))
-        basis.append((step / length, image / length))
-        amount = _dot(left, image) / length**2
+        length = _norm(image)
+        step /= length
+        image /= length
+        basis.append((step, image))
+        amount = (left * image).sum()
         x += amount * step
         left = left - amount * image
-    LOG.append((len(basis), (_dot(left, left) / goal) ** 0.5 * _GAIN_PER_ROUND))
+        norms.append(_norm(left))
     return x
 
 
-LOG: list = []
-
-
-def _dot(a: Floats, b: Floats) -> float:
-    return (a * b).sum()
+def _norm(x: Floats) -> float:
+    return np.sqrt((x * x).sum())
 
 
 def _paired(values: Floats, site: int) -> Floats:

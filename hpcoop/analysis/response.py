@@ -1,0 +1,267 @@
+"""The response kernel: rho / rho0 of any landscape on a cycle or torus, to second order.
+
+With V = fft(v) / N, and B = b + sigma mean(v) the mean benefit,
+
+    rho / rho0 = [rho(B) / rho(b)] [1 + sigma^2 sum_{q != 0} K_B(q) |V(q)|^2] + higher orders,
+
+where rho(B) is that of the uniform lattice. So the mean enters to all orders, and the pattern to
+second order. In real space the sum runs over pairs of sites, like SCI, whose d^-1/2 is a guess
+at K.
+"""
+
+import json
+import os
+import secrets
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from hpcoop import checks
+from hpcoop._version import __version__
+from hpcoop.analysis import response_table
+from hpcoop.analysis.response_table import Table, interpolation_weights
+from hpcoop.checks import InputError
+from hpcoop.graphs import Graph, as_graph, cycle, torus
+from hpcoop.model import Model, checked_game, checked_landscape
+from hpcoop.theory import exact
+
+Floats = NDArray[np.float64]
+
+MAX_SITES = 2500
+_FORMAT, _FORMAT_VERSION = "hpcoop response kernel", 1
+_LARGE_EFFECT = 0.1  # on cycles, the orders left out then come to 1e-2 or more
+_EXACT_TORUS_SITES = 16
+_EXACT_SWING = 1 / 128  # without noise, a faint wave keeps the fourth order out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResponseKernel:
+    """The kernel of one lattice and game. Make one with ``response_kernel`` or ``load``.
+
+    ``method`` is "exact" or "martingale"; ``seed`` is that of the simulations, if there were any.
+    """
+
+    graph: Graph
+    b: float
+    c: float
+    w: float
+    method: str
+    seed: int | None
+    _table: Table
+
+    def __repr__(self) -> str:
+        return f"<ResponseKernel {self.graph.name}, b={self.b}, c={self.c}, w={self.w}>"
+
+    @property
+    def rho0(self) -> float:
+        """The fixation probability at sigma = 0."""
+        return float(np.exp(_middle(self._table.log_rho)))
+
+    @property
+    def spectrum(self) -> Floats:
+        """K(q) at the mean benefit b, in the lattice's shape and in FFT order."""
+        return _middle(self._table.kernel)[self._classes]
+
+    @property
+    def spectrum_stderr(self) -> Floats:
+        """The standard error of each K(q)."""
+        return np.hypot(_middle(self._table.kernel_stderr), self._shared_stderr)[self._classes]
+
+    def predict(self, landscape: ArrayLike, sigma: float | None = None) -> float:
+        """rho / rho0 of a landscape, at this sigma (b if not given)."""
+        return self._evaluate(landscape, sigma)[0]
+
+    def stderr(self, landscape: ArrayLike, sigma: float | None = None) -> float:
+        """The sampling error of ``predict``. It does not cover the orders beyond the second."""
+        return self._evaluate(landscape, sigma)[1]
+
+    def by_distance(self) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """Return (hops, weight, stderr): the kernel in real space, from 0 hops to the farthest.
+
+        For v of mean zero, rho / rho0 - 1 = sigma^2 (weight[0] sum_i v_i^2 + sum_{j < i}
+        weight[d(i, j)] v_i v_j). On a torus each weight is a mean over directions.
+        """
+        hops = response_table.folded_offsets(self.graph).sum(axis=0)
+        distances = np.arange(hops.max() + 1)
+        shares = np.array(
+            [
+                self._by_class(fft.fftn(hops == d).real / np.count_nonzero(hops == d))
+                for d in distances
+            ]
+        )
+        shares *= np.where(distances, 2, 1)[:, None] / self.graph.size**2
+        own = np.linalg.norm(shares * _middle(self._table.kernel_stderr), axis=1)
+        stderr = np.hypot(own, shares.sum(axis=1) * self._shared_stderr)
+        return distances, shares @ _middle(self._table.kernel), stderr
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the kernel as JSON text, replacing any file at ``path`` whole or not at all."""
+        content = {
+            "format": _FORMAT,
+            "format_version": _FORMAT_VERSION,
+            "hpcoop_version": __version__,
+            "shape": self.graph.shape,
+            **{name: getattr(self, name) for name in ("b", "c", "w", "method", "seed")},
+            **{name: values.tolist() for name, values in self._table._asdict().items()},
+        }
+        draft = Path(f"{os.fspath(path)}.{secrets.token_hex(4)}.tmp")
+        try:
+            draft.write_text(json.dumps(content) + "\n", encoding="utf-8")
+            draft.replace(path)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "ResponseKernel":
+        """Read a kernel that ``save`` wrote."""
+        try:
+            content = json.loads(Path(path).read_bytes())
+            if content["format"] != _FORMAT:
+                raise KeyError("format")
+            if content["format_version"] <= _FORMAT_VERSION:
+                return _from_content(content)
+        except OSError as error:
+            raise InputError(f"cannot read {path} ({error.strerror}): check the path") from None
+        except (ValueError, KeyError, TypeError, IndexError, OverflowError, RecursionError):
+            raise InputError(
+                f"{path} is not a response kernel, or is damaged: "
+                "give a file that ResponseKernel.save wrote"
+            ) from None
+        raise InputError(f"{path} is in a newer format than this hpcoop reads: upgrade hpcoop")
+
+    def _evaluate(self, landscape: ArrayLike, sigma: float | None) -> tuple[float, float]:
+        sigma = checked_game(self.graph, self.b, self.b if sigma is None else sigma, 0, 0)[1]
+        values = checked_landscape(self.graph, landscape).reshape(self._classes.shape)
+        power = sigma**2 * self._by_class(np.abs(fft.fftn(values, norm="forward")) ** 2)
+        power[0] = 0
+        table, level = self._table, self.b + sigma * values.mean()
+
+        of_log_rho = interpolation_weights(table.levels, level) - (table.levels == self.b)
+        of_kernel = np.outer(interpolation_weights(table.levels[table.probed], level), power)
+        uniform = np.exp(of_log_rho @ table.log_rho)
+        terms = (of_kernel * table.kernel).sum(axis=0)
+        pattern = 1 + terms.sum()
+        if np.abs(terms).sum() > _LARGE_EFFECT:
+            warnings.warn(
+                "this landscape changes rho too much for a second-order prediction to be "
+                "accurate: use fixation_probability, or a smaller sigma",
+                stacklevel=3,
+            )
+
+        of_log_rho *= pattern
+        of_log_rho[table.probed] -= table.leverage * of_kernel.sum(axis=1)
+        errors = np.append(of_log_rho * table.log_rho_stderr, of_kernel * table.kernel_stderr)
+        return float(uniform * pattern), float(uniform * np.linalg.norm(errors))
+
+    @cached_property
+    def _classes(self) -> NDArray[np.int64]:
+        return response_table.wave_classes(self.graph)
+
+    def _by_class(self, values: Floats) -> Floats:
+        return np.bincount(self._classes.ravel(), values.ravel()).astype(np.float64)
+
+    @property
+    def _shared_stderr(self) -> float:
+        return _middle(self._table.leverage) * _middle(self._table.log_rho_stderr)
+
+
+def response_kernel(
+    graph: Any,
+    b: float = 2.5,
+    c: float = 0.125,
+    w: float = 0.01,
+    *,
+    rel_error: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> ResponseKernel:
+    """The second-order kernel of a cycle or torus, which predicts rho / rho0 of any landscape.
+
+    It is exact on cycles, and on tori of up to 16 sites. On larger tori each wave is simulated to
+    the relative error ``rel_error`` (1e-4 if not given), and a prediction's standard error is
+    at most about twice that.
+    """
+    graph = _checked_lattice(as_graph(graph))
+    b, _, c, w = checked_game(graph, b, 0, c, w)
+    if b == 0:
+        raise InputError("b is 0, which leaves a landscape no room to vary: give a b above 0")
+    goal = checks.number("rel_error", 1e-4 if rel_error is None else rel_error, 1e-7, 0.1)
+    seed = secrets.randbits(63) if seed is None else checks.whole("seed", seed, 0)
+    if threads is not None:
+        checks.whole("threads", threads, 1)
+
+    if graph.kind == "cycle":
+        table = response_table.cycle_table(graph, b, c, w)
+    elif graph.size <= _EXACT_TORUS_SITES:
+        table = response_table.torus_table(graph, b, c, w, _solve_exactly, _EXACT_SWING)
+    else:
+        table = response_table.torus_table(graph, b, c, w, _simulator(goal, seed, threads), 1)
+        return ResponseKernel(graph, b, c, w, "martingale", seed, table)
+    return ResponseKernel(graph, b, c, w, "exact", None, table)
+
+
+def _solve_exactly(model: Model, _slack: float) -> tuple[float, float]:
+    return exact.solve(model).rho, 0.0
+
+
+def _simulator(goal: float, seed: int, threads: int | None) -> response_table.Solver:
+    from hpcoop.fixation import fixation_probability  # a saved kernel is used without Numba
+
+    def simulate(model: Model, slack: float) -> tuple[float, float]:
+        # One seed serves all: a run's random stream also depends on its model.
+        found = fixation_probability(
+            model, method="martingale", rel_error=goal * slack, seed=seed, threads=threads
+        )
+        if found.unfinished or not found.rho > 0:
+            raise InputError(
+                f"runs of {model} never fix or never end, so selection is too strong for a "
+                "second-order kernel: use a smaller w, b or torus"
+            )
+        return found.rho, found.stderr / found.rho
+
+    return simulate
+
+
+def _checked_lattice(graph: Graph) -> Graph:
+    if graph.kind == "general":
+        raise InputError(
+            f"{graph.name} is not a cycle or a torus, and only those have a response kernel: "
+            "use fixation_probability for each landscape"
+        )
+    if graph.size > MAX_SITES:
+        raise InputError(
+            f"{graph.name} has {graph.size:,} sites, but a response kernel may have {MAX_SITES:,}: "
+            "use fixation_probability for each landscape"
+        )
+    return graph
+
+
+def _from_content(content: dict[str, Any]) -> ResponseKernel:
+    shape = content["shape"]
+    graph = _checked_lattice(cycle(*shape) if len(shape) == 1 else torus(*shape))
+    b, _, c, w = checked_game(graph, content["b"], 0, content["c"], content["w"])
+    arrays: dict[str, Any] = {name: np.array(content[name], np.float64) for name in Table._fields}
+    table = Table(**arrays | {"probed": arrays["probed"].astype(np.int64)})
+    levels, probed = table.levels.size, table.probed.size
+    kernel = (probed, response_table.wave_classes(graph).max() + 1)
+    shapes = [(levels,)] * 3 + [(probed,), kernel, kernel, (probed,)]
+    if not (
+        [values.shape for values in table] == shapes
+        and all(np.isfinite(values).all() for values in table)
+        and (np.diff(table.levels) > 0).all()
+        and (np.diff(table.probed) > 0).all()
+        and _middle(table.levels) == _middle(table.levels[table.probed]) == b
+    ):
+        raise ValueError("inconsistent table")
+    return ResponseKernel(graph, b, c, w, str(content["method"]), content["seed"], table)
+
+
+def _middle(values: Floats) -> Any:
+    return values[len(values) // 2]

@@ -1,0 +1,145 @@
+"""The formulas of the paper's supplement, under its equation numbers.
+
+If the number of cooperators i goes up with chance lambda_i and down with chance mu_i, then
+
+    rho_C = 1 / (1 + sum_j prod_{i <= j} mu_i / lambda_i)     (S11)
+    rho_C / rho_D = prod_i lambda_i / mu_i                    (S12)
+
+Products are summed as logarithms, so nothing overflows. A rho below 1e-308 comes out as 0.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import logsumexp
+
+from hpcoop import checks
+from hpcoop.checks import InputError
+from hpcoop.graphs import cycle
+from hpcoop.model import checked_game
+from hpcoop.theory.threshold import critical_ratio
+
+
+def birth_death_fixation(ratios: ArrayLike, *, mutant: str = "cooperator") -> float:
+    """S11: rho of one mutant, from the ratios mu_i / lambda_i for i = 1 to N - 1 cooperators.
+
+    Exact for any process whose chances depend on the number of cooperators alone.
+    """
+    logs = _logarithms(ratios)
+    if checks.choice("mutant", mutant, ("cooperator", "defector")) == "defector":
+        logs = -logs[::-1]
+    return math.exp(-logsumexp(np.append(0, np.cumsum(logs))))
+
+
+def birth_death_log_odds(ratios: ArrayLike) -> float:
+    """S12: the natural logarithm of rho_C / rho_D, a ratio that itself overflows at large N.
+
+    Exact wherever ``birth_death_fixation`` is, and takes the same ratios.
+    """
+    return -float(_logarithms(ratios).sum())
+
+
+def checkerboard_ratios(
+    sites: int, *, b: float = 2.5, sigma: float = 0.0, c: float = 0.125, w: float = 0.01
+) -> NDArray[np.float64]:
+    """S19: mu_i / lambda_i for i = 1 to N - 1 on a cycle whose sites are rich and poor in turn.
+
+    Exact at sigma = 0. Otherwise it takes each end of the cooperators' arc to be on a rich or a
+    poor site with equal chance, which is nearly so.
+    """
+    graph = cycle(sites)
+    b, sigma, c, w = checked_game(graph, b, sigma, c, w)
+    if sigma and graph.size % 2:
+        raise InputError(f"a checkerboard does not fit {graph.name}: give an even number of sites")
+    gift = w * np.array([b + sigma, b - sigma])
+    # S13: the fitness of a defector and of a cooperator beside 0, 1 and 2 cooperators.
+    delta, zeta, gamma = (1 - w + beside * gift for beside in range(3))
+    beta, epsilon, alpha = (fitness - 2 * w * c for fitness in (delta, zeta, gamma))
+
+    def ratio(i: int) -> float:
+        defectors = graph.size - i
+        outside, inside = gamma if defectors == 1 else zeta, epsilon if i == 2 else alpha
+        end, beyond = beta if i == 1 else epsilon, zeta if defectors == 2 else delta
+        down = 1 if i == 1 else np.sum(outside / (outside + inside))
+        up = 1 if defectors == 1 else np.sum(end / (end + beyond))
+        return float(down / up)
+
+    ratios = np.full(graph.size - 1, ratio(3))
+    for i in (1, 2, graph.size - 2, graph.size - 1):
+        ratios[i - 1] = ratio(i)
+    return ratios
+
+
+def uniform_cycle(
+    sites: int, *, b: float = 2.5, c: float = 0.125, w: float = 0.01, mutant: str = "cooperator"
+) -> float:
+    """rho on a cycle whose sites all give b (S20). Exact, at any w."""
+    return checkerboard_cycle(sites, b=b, c=c, w=w, mutant=mutant)
+
+
+def checkerboard_cycle(
+    sites: int,
+    *,
+    b: float = 2.5,
+    sigma: float = 0.0,
+    c: float = 0.125,
+    w: float = 0.01,
+    mutant: str = "cooperator",
+) -> float:
+    """rho on the checkerboard cycle, from S19 and S11.
+
+    Exact at sigma = 0 only. At N = 100, w = 0.01, c = 0.125 and sigma = b it is too high by a
+    relative 1.1e-4 at b/c = 20, and 4.8e-4 at b/c = 40.
+    """
+    ratios = checkerboard_ratios(sites, b=b, sigma=sigma, c=c, w=w)
+    return birth_death_fixation(ratios, mutant=mutant)
+
+
+def segregated_cycle(
+    sites: int,
+    *,
+    b: float = 2.5,
+    sigma: float = 0.0,
+    c: float = 0.125,
+    w: float = 0.01,
+    mutant: str = "cooperator",
+) -> float:
+    """S21: rho on the segregated cycle, as the mean of an all-rich and an all-poor cycle.
+
+    A rough guide, exact only at sigma = 0 and to first order in w. At N = 100, w = 0.01,
+    b/c = 20 and sigma = b it gives rho / rho0 = 1.073, where the exact value is 1.048.
+    """
+    b, sigma, c, w = checked_game(cycle(sites), b, sigma, c, w)
+    rich, poor = (uniform_cycle(sites, b=b + by, c=c, w=w, mutant=mutant) for by in (sigma, -sigma))
+    return (rich + poor) / 2
+
+
+def checkerboard_threshold() -> float:
+    """S8: a long arc of cooperators on the checkerboard cycle tends to grow if b/c exceeds 2.
+
+    It holds to first order in w. As a condition for rho > 1/N it is the limit of large N.
+    """
+    return 2.0
+
+
+def segregated_threshold(sites: int) -> float:
+    """S23: rho > 1/N on the segregated cycle if b/c exceeds 2 (N - 2) / (N - 4).
+
+    Exact to first order in w, and for every landscape of mean zero. On 3 or 4 sites no b/c is
+    enough: the result is then infinite, with a warning.
+    """
+    return critical_ratio(cycle(sites))
+
+
+def _logarithms(ratios: ArrayLike) -> NDArray[np.float64]:
+    try:
+        values = np.asarray(ratios, dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not values.size or not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(
+            "ratios is not a list of positive finite numbers: "
+            "give mu_i / lambda_i for i = 1 to N - 1"
+        )
+    return np.log(values)
