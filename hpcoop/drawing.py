@@ -78,7 +78,7 @@ def _draw_network(graph: Graph, values: NDArray[np.float64], ax: Axes) -> Any:
         widths = 0.3 + 0.9 * links.data / links.data.max()
         ax.add_collection(LineCollection(list(ends), colors="0.7", linewidths=widths, zorder=1))
     area = float(np.clip(8000 / graph.size, 1, 160))
-    outline = {"edgecolors": "0.3", "linewidths": 0.5 if area > 10 else 0}
+    outline: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0.5 if area > 10 else 0}
     points = ax.scatter(places[:, 0], places[:, 1], area, values, zorder=2, **outline, **_COLOURS)
     if graph.nodes is not None and graph.size <= _MOST_NAMES:
         beside: dict[str, Any] = {"xytext": (7, 6), "textcoords": "offset points", "fontsize": 7}

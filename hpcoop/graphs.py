@@ -14,8 +14,6 @@ from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.lattices import LATTICES, Grid
 
-LARGEST_COMPONENT = "keep the largest with --largest-component (largest_component=True)"
-
 
 class Graph:
     """Sites and their links. Make one with ``cycle``, ``torus`` or ``as_graph``.
@@ -24,6 +22,7 @@ class Graph:
     a SciPy CSR array. ``kind`` is "cycle", "torus" or "general". ``shape`` is (N,) on a cycle,
     (rows, columns) on a torus, whose sites are numbered row by row, and otherwise None.
     ``nodes`` holds the sites' names and ``positions`` their x and y; either may be None.
+    ``notes`` say how its file was read, if it came from one.
     """
 
     def __init__(
@@ -40,6 +39,7 @@ class Graph:
         self.grid = grid
         self.nodes = None if nodes is None else tuple(nodes)
         self.dropped = tuple(dropped)  # nodes outside the largest component
+        self.notes: tuple[str, ...] = ()
         self.kind = "general"
         self.shape: tuple[int, ...] | None = None
         if positions is not None:
@@ -105,18 +105,18 @@ def torus(rows: int, columns: int) -> Graph:
     return Graph(f"torus:{rows}x{columns}", grid=Grid((rows, columns), periodic=True))
 
 
-def as_graph(source: Any, *, largest_component: bool = False, **options: Any) -> Graph:
+def as_graph(source: Any, **options: Any) -> Graph:
     """Make a graph from text, a file, a networkx graph or an adjacency matrix, dense or sparse.
 
-    Text is like "cycle:100", "torus:10x10", "grid:20x30" or "scale-free:200,m=2,seed=1"; a file
+    Text is like "cycle:100", "torus:10x10", "grid:20x30" or "scale-free:200,seed=1"; a file
     is an edge list, GraphML, a matrix or a table of points. docs/own-data.md has every form and
-    the ``options`` of files. A disconnected graph is refused unless ``largest_component``.
+    the ``options`` of files. A disconnected graph is refused unless ``largest_component=True``.
     """
     if isinstance(source, Graph) and not options:
         return source
-    from hpcoop.inputs.sources import graph_from  # the one import that points up: it reads files
+    from hpcoop.inputs.sources import graph_from_keywords  # points up, since it reads files
 
-    return graph_from(source, largest_component=largest_component, **options)
+    return graph_from_keywords(source, options)
 
 
 def lattice_graph(
@@ -270,5 +270,5 @@ def _largest_part(links: sparse.csr_array) -> NDArray[np.bool_]:
 def _disconnected(kept: NDArray[np.bool_], example: str) -> InputError:
     return InputError(
         f"graph is disconnected: its largest component has {kept.sum():,} of {kept.size:,} sites, "
-        f"and {example} is outside it; link the parts, or {LARGEST_COMPONENT}"
+        f"and {example} is outside it; link the parts, or give --largest-component"
     )

@@ -183,7 +183,7 @@ def _pattern(graph: Graph, name: str, width: int, axes: tuple[int, ...]) -> Valu
             "correlated or gradient"
         )
     cells = grid.cells()
-    values = 1.0 - 2 * (sum(cells[axis] // width for axis in axes) % np.int64(2))
+    values = np.where(sum(cells[axis] // width for axis in axes) % 2, -1.0, 1.0)
     sides = [grid.shape[axis] for axis in axes if grid.shape[axis] > 1]
     if not any(side % (2 * width) for side in sides) and values.sum() == 0:
         return values
