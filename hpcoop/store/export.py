@@ -1,0 +1,32 @@
+"""`hpcoop export`: a table as CSV in UTF-8, with every digit, and users' names kept as text."""
+
+from typing import BinaryIO
+
+from hpcoop.checks import InputError
+from hpcoop.store import terminal
+from hpcoop.store.results import Results
+
+_NAMES = ("graph", "landscape", "family")
+_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
+
+def write_csv(results: Results, which: str | None, stream: BinaryIO) -> None:
+    tables = {"fixation": results.fixation, "series": results.series}
+    held = [name for name, table in tables.items() if len(table)]
+    if which is None and len(held) > 1:
+        terminal.say("This is the fixation table. For the other, add --table series.")
+    if which is not None and which not in held:
+        raise InputError(f"{results.path} has no {which} table: its job has no [{which}]")
+    if results.partial:
+        terminal.say("Warning: the sweep is unfinished. The column `partial` marks those rows.")
+    table = tables[which or held[0]]
+    names = {
+        name: table[name].map({t: as_text(t) for t in table[name].unique()}) for name in _NAMES
+    }
+    table.assign(**names).to_csv(stream, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def as_text(name: str) -> str:
+    """Keep a spreadsheet from running a name as a formula, and a terminal from obeying it."""
+    name = terminal.printable(name)
+    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name

@@ -1,0 +1,160 @@
+"""Whether a job may go on with a stored sweep.
+
+The result always describes exactly one job, the latest. So that nothing is dropped or mixed,
+that job has to ask for all the work that is stored, and in the same way.
+"""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hpcoop.store.ledger import Ledger
+from hpcoop.store.plan import FIXATION, SERIES, Computation, Plan
+
+_FIXED_OPTIONS = {
+    FIXATION: ("mutant", "max_steps"),
+    SERIES: ("steps", "samples", "spacing", "initial", "snapshots"),
+}
+_GAME = ("b_over_c", "sigma_rel", "c", "w")
+
+
+def difference(old: Plan, ledger: Ledger, new: Plan) -> str | None:
+    """The first thing that keeps ``new`` from extending ``old``, whose work is in ``ledger``."""
+    return next(_differences(old, ledger, new), None)
+
+
+def same_points(old: Plan, new: Plan) -> bool:
+    """Whether two plans ask for the very same tables, by whatever engines."""
+    return (
+        (old.seed, old.options, old.points) == (new.seed, new.options, new.points)
+        and [(g.name, g.digest) for g in old.graphs] == [(g.name, g.digest) for g in new.graphs]
+        and len(old.landscapes) == len(new.landscapes)
+        and all(
+            (a.graph, a.name, a.family) == (b.graph, b.name, b.family)
+            and np.array_equal(a.values, b.values)
+            for a, b in zip(old.landscapes, new.landscapes, strict=True)
+        )
+    )
+
+
+def _differences(old: Plan, ledger: Ledger, new: Plan) -> Iterator[str]:
+    if old.seed != new.seed:
+        yield _changed("seed", old.seed, new.seed)
+    begun = [each for each in old.computations if each.key in ledger]
+    for part in dict.fromkeys(each.part for each in begun):
+        if part not in new.options:
+            yield f"it holds work for [{part}], which the job no longer has"
+        for key in _FIXED_OPTIONS[part]:
+            if old.options[part][key] != new.options[part][key]:
+                yield _changed(f"{key} in [{part}]", old.options[part][key], new.options[part][key])
+    listed = [each for each in begun if not old.points[each.point].added]
+    yield from _of_landscapes(old, new, {old.points[each.point].landscape for each in listed})
+    successors = {(each.part, _identity(new, each.point)): each for each in new.computations}
+    for before in begun:
+        after = successors.get((before.part, _identity(old, before.point)))
+        if after is not None:
+            yield from _of_work(old, before, ledger, new, after)
+        elif not old.points[before.point].added:
+            yield _dropped(old, before.point, new)
+    keys = {each.key for each in new.computations}
+    for before in begun:  # baselines, whose rows give way to sigma_rel = 0 if the job gains that
+        if before.key not in keys and (before.part, _identity(old, before.point)) not in successors:
+            if old.task(before.part, before.point).stream != before.stream:
+                yield _other_engine(before)
+            elif not _game_remains(old, before.point, new):
+                yield _dropped(old, before.point, new)
+
+
+def _changed(key: str, before: Any, after: Any) -> str:
+    def shown(value: Any) -> str:
+        return "not set" if value is None else f"{value:,}" if type(value) is int else repr(value)
+
+    return f"{key} is {shown(after)} in the job, but {shown(before)} in the result"
+
+
+def _landscape_identity(plan: Plan, number: int) -> tuple[str, str, int]:
+    landscape = plan.landscapes[number]  # not by name, which gains a number as the count grows
+    return plan.graphs[landscape.graph].name, landscape.family, landscape.member
+
+
+def _identity(plan: Plan, number: int) -> Hashable:
+    point = plan.points[number]
+    return _landscape_identity(plan, point.landscape), *(getattr(point, key) for key in _GAME)
+
+
+def _game_remains(old: Plan, number: int, new: Plan) -> bool:
+    point = old.points[number]
+    graph = old.graphs[old.landscapes[point.landscape].graph]
+    return any(other.digest == graph.digest for other in new.graphs) and any(
+        (other.b_over_c, other.c, other.w) == (point.b_over_c, point.c, point.w)
+        for other in new.points
+    )
+
+
+def _of_landscapes(old: Plan, new: Plan, begun: set[int]) -> Iterator[str]:
+    graphs = {graph.name: graph for graph in new.graphs}
+    landscapes = {_landscape_identity(new, at): each for at, each in enumerate(new.landscapes)}
+    for number in sorted(begun):
+        landscape = old.landscapes[number]
+        graph = old.graphs[landscape.graph]
+        if graph.name not in graphs:
+            yield f"it holds work on the graph {graph.name}, which the job no longer has"
+        if graphs[graph.name].digest != graph.digest:
+            yield f"the graph {graph.name} has other links or weights than the stored one"
+        which = f"the landscape {landscape.name!r} on {graph.name}"
+        if (successor := landscapes.get(_landscape_identity(old, number))) is None:
+            yield f"it holds work on {which}, which the job no longer has (by name or count)"
+        elif not np.array_equal(successor.values, landscape.values):
+            yield f"{which} has other values than the stored one of that name"
+
+
+def _dropped(old: Plan, number: int, new: Plan) -> str:
+    for key in _GAME:
+        value = getattr(old.points[number], key)
+        if all(getattr(point, key) != value for point in new.points if not point.added):
+            if key != "sigma_rel" or not old.points[number].added:
+                return f"it holds work at {key} = {value:.14g}, which the job no longer has"
+    return f"it holds work on a point that the job no longer has ({old.describe(number)})"
+
+
+def _other_engine(before: Computation) -> str:
+    return (
+        f"its work was begun by an engine with another random stream ({before.stream}) than this "
+        "release has, and the two must not be mixed; the release that began it can go on"
+    )
+
+
+def _of_work(
+    old: Plan, before: Computation, ledger: Ledger, new: Plan, after: Computation
+) -> Iterator[str]:
+    asked, asking = old.options[before.part], new.options[before.part]
+    if before.stream != after.stream:
+        if old.task(before.part, before.point).stream != before.stream:
+            yield _other_engine(before)
+        if asked.get("method") != asking.get("method"):
+            yield _changed("method in [fixation]", asked["method"], asking["method"])
+        # Otherwise "auto" has chosen anew. The old method's blocks stay in the file, unused.
+    if asked == asking or (outcome := ledger.outcomes.get(before.key)) is None:
+        return
+    if before.part == SERIES:
+        if asking["trajectories"] < outcome.trajectories:
+            yield _changed("trajectories in [series]", outcome.trajectories, asking["trajectories"])
+    elif before.method == "exact":
+        if after.method != "exact":
+            yield "it holds exact answers, which method = 'auto' would now estimate instead"
+    elif asking["runs"] is not None:
+        if asking["runs"] < outcome.runs:
+            yield _changed("runs in [fixation]", outcome.runs, asking["runs"])
+    elif key := _relaxed(asked, asking):
+        task, rows = new.task(FIXATION, after.point), ledger.rows(after.key)
+        if not len(task.missing(rows)) and task.estimate(rows).runs < outcome.runs:
+            change = _changed(f"{key} in [fixation]", asked[key], asking[key])
+            yield f"{change}, which would leave stored runs out"
+
+
+def _relaxed(asked: dict[str, Any], asking: dict[str, Any]) -> str | None:
+    """A setting by which a request for a relative error may need fewer runs than the last."""
+    if asked["rel_error"] is None or asking["rel_error"] > asked["rel_error"]:
+        return "rel_error"
+    return "max_runs" if asked["max_runs"] != asking["max_runs"] else None

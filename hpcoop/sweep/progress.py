@@ -1,0 +1,57 @@
+"""Progress on standard error: a bar on a terminal, and plain occasional lines in a log."""
+
+import sys
+import time
+from typing import Any
+
+from hpcoop.store import terminal
+from hpcoop.sweep.schedule import Schedule
+
+BAR_SECONDS = 0.2
+FIRST_LINE_SECONDS = 5.0
+LONGEST_SILENCE = 300.0
+
+
+class Progress:
+    def __init__(self, schedule: Schedule, quiet: bool) -> None:
+        self._schedule = schedule
+        self._began = time.monotonic()
+        self._due = float("inf") if quiet else self._began + FIRST_LINE_SECONDS
+        self._first_work: tuple[float, float] | None = None
+        self._bar: Any = None
+        if not quiet and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            layout = "{percentage:3.0f}% |{bar}| {desc}"
+            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, dynamic_ncols=True)
+            self._due = self._began
+
+    def tick(self) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        earlier, done, left = self._schedule.progress()
+        fraction = min(0.99, (earlier + done) / (earlier + done + left or 1))
+        text = (
+            f"{self._schedule.done:,} of {self._schedule.total:,} done, "
+            f"{terminal.duration(now - self._began)} so far, {self._time_left(now, done, left)}"
+        )
+        if self._bar is None:
+            terminal.say(f"{fraction:4.0%}  {text}")
+            self._due = now + min(LONGEST_SILENCE, now - self._began)
+        else:
+            self._bar.n = fraction
+            self._bar.set_description_str(text)
+            self._due = now + BAR_SECONDS
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def _time_left(self, now: float, done: float, left: float) -> str:
+        if done <= 0:
+            return "time left unknown"
+        # The pace counts from the first work seen, once it can: compiling came before that.
+        since, before = self._first_work = self._first_work or (now, done)
+        if now - since < 2 or done <= before:
+            since, before = self._began, 0.0
+        return f"about {terminal.duration(left * (now - since) / (done - before))} left"

@@ -1,0 +1,190 @@
+"""The master's accounts: which blocks are still wanted, and how to bundle them into units.
+
+Bundling cannot change a number, so it serves speed alone. A unit is a fraction of the work not
+yet dealt (guided self-scheduling), so units shrink towards the end and all threads finish
+together. A floor keeps the master from being swamped, and a ceiling bounds what a kill loses.
+"""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcoop.store import outcomes
+from hpcoop.store.ledger import Ledger
+from hpcoop.store.plan import FIXATION, SERIES, Computation, Plan
+from hpcoop.sweep.messages import Advance, Finished, Report, Share, Unit
+
+# The least length of a unit, for each thread in the sweep. However many there are, the master
+# then sees 1,000 units a second at most; benchmarks/sweep_master.py measures what it can take.
+SECONDS_PER_THREAD = 1e-3
+SHORTEST_UNIT = 0.01
+USUAL_UNIT = 0.5
+SHARE_SECONDS = 1e-3  # to set up a point, however little there is to do
+_SEARCH_SECONDS = 0.05
+_MEMORY = 0.95  # of the running comparison between guessed and measured times
+
+
+def unit_seconds(waiting: float, threads: int) -> float:
+    """The length of the next unit, when that many seconds of work have yet to be dealt."""
+    floor = max(SHORTEST_UNIT, threads * SECONDS_PER_THREAD)
+    return min(max(waiting / (3 * threads), floor), max(USUAL_UNIT, 2 * floor))
+
+
+@dataclass
+class _Open:
+    computation: Computation
+    task: Any
+    expected: float  # guessed seconds of the rounds that have not been asked for yet
+    blocks_out: int = 0
+
+
+class Schedule:
+    def __init__(self, plan: Plan, ledger: Ledger, threads: int) -> None:
+        self._plan, self._ledger, self._threads = plan, ledger, threads
+        everything = plan.distinct()
+        wanted = [each for each in everything if not _is_done(ledger, each)]
+        # What cannot be split goes first, longest first, so that it does not trail at the end.
+        wanted.sort(key=lambda each: -each.seconds if _is_lumpy(each) else 0)
+        self._unopened = deque(wanted)
+        self._open: dict[str, _Open] = {}
+        self._queue: deque[Share] = deque()
+        self._waiting = sum(map(_guess, wanted))  # not dealt yet
+        self._dealt = 0.0  # dealt, and not reported yet
+        self._advances: dict[tuple[str, int], Advance] = {}
+        self._guessed = self._measured = USUAL_UNIT
+        self._spent = 0.0
+        self._earlier = sum(map(_guess, everything)) - self._waiting
+        self.total, self.done = len(everything), len(everything) - len(wanted)
+        self.units = 0
+
+    @property
+    def finished(self) -> bool:
+        return self.done == self.total
+
+    @property
+    def has_more(self) -> bool:
+        """Whether there may be a unit to take before the next report."""
+        return bool(self._queue or self._unopened)
+
+    def progress(self) -> tuple[float, float, float]:
+        """Guessed seconds of work: done by earlier starts, done by this one, and left."""
+        resumed = sum(each.resumed_at for each in self._advances.values())
+        reached = sum(each.now_at for each in self._advances.values())
+        left = max(0.0, self._waiting + self._dealt - reached)
+        return self._earlier + resumed, self._spent + reached - resumed, left
+
+    def take(self) -> Unit | None:
+        """The next unit. None if all is dealt, or after a short search through finished work."""
+        pace = max(0.25, self._measured / self._guessed)
+        seconds = unit_seconds(self._waiting * pace, self._threads)
+        room, shares = seconds, []
+        deadline = time.monotonic() + _SEARCH_SECONDS
+        while room > 0 and self.has_more:
+            if not self._queue:
+                if time.monotonic() > deadline:
+                    break
+                self._begin(self._unopened.popleft())
+                continue
+            # A series is guessed at its longest, which those that ended early say nothing about.
+            scale = pace if self._queue[0].computation.part == FIXATION else 1.0
+            count = self._queue[0].fitting(room / scale)
+            if shares and not count:
+                break
+            share, rest = self._queue.popleft().split(max(1, count))
+            shares.append(share)
+            self._deal(guessed := float(share.seconds.sum()))
+            room -= guessed * scale
+            if len(rest.blocks):
+                self._queue.appendleft(rest)
+                break
+        self.units += bool(shares)
+        return Unit(shares, seconds) if shares else None
+
+    def advance(self, news: Advance) -> None:
+        self._advances[news.key, news.block] = news
+
+    def accept(self, report: Report) -> None:
+        for share in reversed(report.left):
+            self._queue.appendleft(share)
+            self._deal(-float(share.seconds.sum()))
+        for finished in report.finished:
+            self._record(finished)
+            work = self._open[finished.key]
+            work.blocks_out -= len(finished.found)
+            if not work.blocks_out:
+                self._next_round(work)
+
+    def _deal(self, guessed: float) -> None:
+        self._waiting -= guessed
+        self._dealt += guessed
+
+    def _record(self, finished: Finished) -> None:
+        self._dealt -= finished.guessed
+        self._spent += finished.guessed
+        if isinstance(finished.found, dict):
+            for block, place in finished.found.items():
+                self._ledger.add_block(finished.key, block, place)
+                if news := self._advances.pop((finished.key, block), None):
+                    self._earlier += news.resumed_at
+                    self._spent -= news.resumed_at
+        else:
+            self._ledger.add_rows(finished.key, finished.found)
+            self._guessed = _MEMORY * self._guessed + finished.guessed
+            self._measured = _MEMORY * self._measured + finished.seconds
+
+    def _begin(self, computation: Computation) -> None:
+        task = self._plan.task(computation.part, computation.point)
+        work = self._open[computation.key] = _Open(computation, task, _guess(computation))
+        if computation.part == SERIES:
+            at_hand = len(self._ledger.places.get(computation.key, ())) * task.seconds_per_block
+        else:
+            rows = self._ledger.rows(computation.key)
+            at_hand = task.seconds(rows[:, :2].astype(np.int64)).sum() if len(rows) else 0.0
+        at_hand = min(float(at_hand), work.expected)
+        work.expected -= at_hand
+        self._waiting -= at_hand
+        self._earlier += at_hand
+        self._next_round(work)
+
+    def _next_round(self, work: _Open) -> None:
+        """Queue the blocks that a computation now lacks, or close it."""
+        key, task = work.computation.key, work.task
+        if work.computation.part == SERIES:
+            held = self._ledger.places.get(key, {})
+            blocks = np.array(
+                [block for block in range(task.blocks) if block not in held], np.int64
+            )
+            seconds = np.full(len(blocks), float(task.seconds_per_block))
+        else:
+            rows = self._ledger.rows(key)
+            blocks = task.missing(rows)
+            if not len(blocks):
+                self._ledger.outcomes[key] = outcomes.of_fixation(task, rows, done=True)
+            seconds = task.seconds(blocks)
+        if not len(blocks):
+            self._waiting -= work.expected
+            self.done += 1
+            del self._open[key]
+            return
+        seconds = seconds + SHARE_SECONDS / len(blocks)
+        beyond = float(seconds.sum()) - work.expected
+        self._waiting += max(0.0, beyond)
+        work.expected = max(0.0, -beyond)
+        work.blocks_out = len(blocks)
+        self._queue.appendleft(Share(work.computation, blocks, seconds))
+
+
+def _guess(computation: Computation) -> float:
+    return computation.seconds + SHARE_SECONDS
+
+
+def _is_done(ledger: Ledger, computation: Computation) -> bool:
+    return computation.key in ledger.outcomes and ledger.outcomes[computation.key].done
+
+
+def _is_lumpy(computation: Computation) -> bool:
+    whole = computation.part == SERIES or computation.method == "exact"
+    return whole and computation.seconds > USUAL_UNIT
