@@ -23,6 +23,7 @@ def flip_chances(model: Model, cooperates: NDArray[np.bool_]) -> NDArray[np.floa
     return against / everyone / model.graph.size
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def contests(
     model: Model, cooperates: NDArray[np.bool_]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -79,13 +79,14 @@ def _by_coalescence(graph: Graph, richness: NDArray[np.float64]) -> tuple[float,
     np.fill_diagonal(rivals, 0)
     np.fill_diagonal(rivals, -rivals.sum(axis=1))
     helpers = (links @ rivals) * richness[:, None]
+    uncancelled = (links @ np.abs(rivals)) * richness[:, None]
     rivals *= degrees
 
     before = np.full(2, np.inf)
     for times in pair_times(graph):
         benefit, cost = now = np.array([np.vdot(helpers, times), np.vdot(rivals, times)])
         change, before = np.abs(now - before), now
-        rounding = 1e-12 * np.vdot(np.abs(helpers), times)
+        rounding = 1e-12 * np.vdot(uncancelled, times)
         if benefit + 10 * change[0] <= rounding:
             return 0.0, float(cost)
         if (change <= 1e-7 * now).all():
