@@ -139,7 +139,7 @@ class FixationTask:
         self.engine = self._engine.fixation_name
         self.stream = (
             f"{self.engine}/{self._engine.version} {request.mutant} {self.method} "
-            f"max_steps={self._invasion.max_steps}"
+            f"max_steps={self._max_steps}"
         )
 
     def missing(self, rows: Rows) -> Blocks:
@@ -158,7 +158,9 @@ class FixationTask:
         # A fresh engine, so that a sweep's many tasks do not each keep their tables.
         engine = type(self._engine)(self.model)
         key = stream_key(self.seed, self.model, self.request.mutant)
-        return rows[: engine.run_blocks(self._invasion, key, rows, stop)]
+        mutant = int(self.request.mutant == "cooperator")
+        invasion = Invasion(mutant, self._max_steps, self._exponents())
+        return rows[: engine.run_blocks(invasion, key, rows, stop)]
 
     def estimate(self, rows: Rows) -> FixationResult | None:
         """The answer from the rows at hand, if there are any that it can use."""
@@ -194,14 +196,18 @@ class FixationTask:
     def _forecast(self) -> Forecast:
         return forecast(self.model, self.request.mutant)
 
+    @property
+    def _max_steps(self) -> int:
+        return self.request.max_steps or self._forecast.max_steps
+
+    def _exponents(self) -> NDArray[np.float64]:
+        if self.method == "count":
+            return np.empty((0, self.model.graph.size))
+        return potentials.exponents(self.model, self._forecast.rate)
+
     @cached_property
-    def _invasion(self) -> Invasion:
-        rates = potentials.rates_around(self._forecast.rate, self.model.graph)
-        return Invasion(
-            mutant=int(self.request.mutant == "cooperator"),
-            max_steps=self.request.max_steps or self._forecast.max_steps,
-            rates=rates if self.method == "martingale" else rates[:0],
-        )
+    def _starts(self) -> NDArray[np.float64]:
+        return potentials.at_start(self._exponents())
 
     @cached_property
     def _costs(self) -> tuple[float, float]:
@@ -229,8 +235,7 @@ class FixationTask:
         return run_plan.for_precision(*limits, self._forecast.rho, outcome)
 
     def _combine(self, rows: Rows) -> estimator.Estimate:
-        starts = potentials.at_start(self._invasion.rates, self.model.graph)
-        return estimator.estimate(rows, starts, independent=self._engine.runs_at_once == 1)
+        return estimator.estimate(rows, self._starts, independent=self._engine.runs_at_once == 1)
 
     @property
     def _likely_runs(self) -> float:

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.estimator import Estimate
-from hpcoop.kernels.tally import INDEX, RUNS
+from hpcoop.kernels.tally import INDEX, RUNS, SMALLEST_BLOCK
 
 Blocks = NDArray[np.int64]  # a row (index, runs) for each; a pilot's indices are negative
 
-_SMALLEST_BLOCK = 16
 _BLOCKS_PER_SIZE = 32
 _PILOT_FIXATIONS = 200
 _PILOT_SHARE = 1 / 16
@@ -25,7 +24,7 @@ _MARGIN = 1.6  # on the runs that a pilot asks for, as its variance and the fina
 
 def for_runs(runs: int, largest: int) -> Blocks:
     """Blocks of exactly ``runs`` runs in all, none above ``largest``."""
-    sizes, size, left = [], _SMALLEST_BLOCK, runs
+    sizes, size, left = [], SMALLEST_BLOCK, runs
     while left > 0:
         count = -(-left // size)
         if 2 * size <= largest:

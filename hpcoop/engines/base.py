@@ -21,7 +21,7 @@ class Invasion(NamedTuple):
 
     mutant: int  # 1 for a cooperator
     max_steps: int
-    rates: NDArray[np.float64]  # of the martingale's potentials; none when only counting
+    exponents: NDArray[np.float64]  # of the martingale's potentials; no rows when only counting
 
 
 class Pack(ABC):
@@ -51,11 +51,15 @@ class Engine(ABC):
     version: int
     fixation_name: str
     series_name: str
-    runs_at_once = 1  # above 1, runs of one block may be correlated
     has_martingale = True
 
     def __init__(self, model: Model) -> None:
         self.model = model
+
+    @property
+    def runs_at_once(self) -> int:
+        """Above 1, runs of one block may be correlated."""
+        return 1
 
     @property
     def pack_width(self) -> int:

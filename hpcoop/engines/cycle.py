@@ -62,14 +62,14 @@ class CycleEngine(Engine):
     def run_blocks(
         self, invasion: Invasion, key: Key, rows: NDArray[np.float64], stop: Stop
     ) -> int:
-        sites, (mutant, max_steps, rates) = self.model.graph.size, invasion
-        up, down = potentials.steps_by_count(rates, sites)
+        sites, (mutant, max_steps, exponents) = self.model.graph.size, invasion
+        up, down = potentials.steps_by_count(exponents)
         gains = np.stack([up + down, up - down], axis=-1) / 2
         for done, row in enumerate(rows):
-            flows = np.zeros((sites if rates.size else 0, 2))
+            flows = np.zeros((sites if exponents.size else 0, 2))
             if not arcs.run_arcs(self.tables, mutant, max_steps, key, row, flows, stop.flag):
                 return done
-            if rates.size:
+            if exponents.size:
                 row[DRIFT:] = (gains * flows).sum(axis=(1, 2))
         return len(rows)
 

@@ -1,4 +1,4 @@
-"""A model as the tables that ``kernels.lanes`` and ``kernels.lane_runs`` read."""
+"""A model as the tables that ``kernels.lanes`` and ``kernels.lane_drift`` read."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hpcoop import potentials
-from hpcoop.kernels.lane_runs import GROUP, Drift
+from hpcoop.kernels.lane_drift import GROUP, Drift
 from hpcoop.kernels.lanes import RUNGS_PER_ROW, Tables
 from hpcoop.model import Model
 
@@ -30,13 +30,14 @@ def build_tables(model: Model) -> tuple[Tables, int]:
     """The tables, and how many binary digits a lane draws to choose a link."""
     links, sites = model.graph.adjacency, model.graph.size
     floor, ceiling = fitness_range(model)
-    quarters = np.full((sites, 4), sites, np.uint32)
+    safe = _fixed_point(floor / ceiling)
+    quarters = np.tile(sites + np.arange(4, dtype=np.uint32) % 2, (sites, 1))
     link_start = np.empty(links.nnz)
     rung_rows = (np.diff(links.indptr) + 2) // RUNGS_PER_ROW + 1  # always ends in infinity
     first_rung_row = np.cumsum(rung_rows) - rung_rows
     rung_tops = aligned(int(rung_rows.sum()), RUNGS_PER_ROW).view(np.float64)
     rung_tops[:] = np.inf
-    never, always = 2 * sites, 2 * sites + 1  # the row of zeros, as it is and negated
+    never, always = 2 * sites, 2 * (sites + 1)
     witness = np.full(rung_tops.size, never, np.uint32)
     benefits, digits = model.benefits, 0
 
@@ -44,7 +45,7 @@ def build_tables(model: Model) -> tuple[Tables, int]:
         weights, neighbours = links.data[own_links], links.indices[own_links]
         shares = weights / weights.sum(axis=1, keepdims=True)
         link_start[own_links] = starts = np.cumsum(shares, axis=1) - shares
-        even = ((4 * starts) % 1 == 0).all(axis=1) & (shares.min(axis=1) >= 0.25)
+        even = ((4 * shares) % 1 == 0).all(axis=1) & (safe[members] >> 32 > 0)
         holder = (starts[even, None, :] <= np.arange(4)[:, None] / 4).sum(axis=2) - 1
         quarters[members[even]] = np.take_along_axis(neighbours[even], holder, axis=1)
         if not even.all():
@@ -60,10 +61,11 @@ def build_tables(model: Model) -> tuple[Tables, int]:
 
     tables = Tables(
         quarters=quarters,
+        shortcut=np.where(quarters[:, 0] < sites, safe >> 32, 0).astype(np.uint32),
         first_link=links.indptr.astype(np.uint32),
         neighbour=links.indices.astype(np.uint32),
         link_start=_fixed_point(link_start),
-        safe=_fixed_point(floor / ceiling),
+        safe=safe,
         ceiling=ceiling,
         first_rung_row=first_rung_row.astype(np.uint32),
         rung_tops=rung_tops,
@@ -72,12 +74,12 @@ def build_tables(model: Model) -> tuple[Tables, int]:
     return tables, digits
 
 
-def build_drift(model: Model, rates: NDArray[np.float64]) -> Drift:
+def build_drift(model: Model, exponents: NDArray[np.float64]) -> Drift:
     links, sites = model.graph.adjacency, model.graph.size
-    exponent, rise, fall = potentials.steps_by_site(rates, model.graph)
-    room = sites if rates.size else 0
+    rise, fall = potentials.steps_by_site(exponents)
+    room = sites if exponents.size else 0
     return Drift(
-        exponent=exponent,
+        exponent=exponents,
         rise=rise / sites,
         fall=fall / sites,
         weight=links.data,

@@ -12,6 +12,7 @@ from hpcoop.kernels.lanes import Lanes, Tables
 from hpcoop.threads import Stop
 
 _RUN_WORDS, _SERIES_WORDS = 8, 2
+_SERIES_INFLATION = 0.1  # the most that correlation may add to the variance of a mean level
 _LONGEST_ROUND = 1 << 17
 
 
@@ -20,13 +21,26 @@ class LaneEngine(Engine):
     fixation_name = series_name = "lanes"
 
     @property
-    def runs_at_once(self) -> int:  # type: ignore[override]
-        # On a small graph, many lanes would make the shared draws a large part of the noise.
-        return 64 * min(_RUN_WORDS, -(-self.model.graph.size // 12))
+    def runs_at_once(self) -> int:
+        # The error bar measures the correlation, so this only keeps it from wasting runs.
+        return min(64 * _RUN_WORDS, 1 + int(2 / self._correlation))
+
+    @property
+    def pack_width(self) -> int:
+        # A hundred trajectories make too few packs to measure it, so it must be negligible.
+        return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / self._correlation))
 
     @cached_property
-    def pack_width(self) -> int:
-        return 128
+    def _correlation(self) -> float:
+        """An empirical upper estimate of the correlation between two lanes' levels.
+
+        The shared dying site matters where few sites carry much of the degree, and the shared
+        heights grow with selection. ``benchmarks/verify.py`` measures what is left.
+        """
+        model, degrees = self.model, self.model.graph.degrees
+        concentration = float(np.sum((degrees / degrees.sum()) ** 2))
+        cost = model.w * model.c * float(np.average(degrees, weights=degrees)) / (1 - model.w)
+        return 0.25 * concentration + concentration**2 + 0.15 * cost + 0.009 * self._tests_per_step
 
     @cached_property
     def tables(self) -> tuple[Tables, int]:
@@ -50,9 +64,12 @@ class LaneEngine(Engine):
         return 2e-4 + 2e-7 * self.model.graph.size + steps * self.step_seconds() / 2
 
     def new_lanes(self, words: int, round_steps: int) -> Lanes:
+        state = aligned(self.model.graph.size + 2, words)
+        state[-1] = ~state[-1]
         return Lanes(
             words=(0,) * words,
-            state=aligned(self.model.graph.size + 1, words),
+            sites=self.model.graph.size,
+            state=state,
             changed=aligned(min(round_steps, _LONGEST_ROUND), words),
             digits=aligned(self.tables[1], words),
             own_noise=aligned(4, words),
@@ -67,10 +84,12 @@ class LaneEngine(Engine):
             resident=invasion.mutant - 1,
             max_steps=invasion.max_steps,
             most_lanes=self.runs_at_once,
+            # The slower the steps, the more drift is worth sampling between them.
+            sampled_groups=1 + int(self._tests_per_step) if invasion.exponents.size else 0,
             live=np.zeros(_RUN_WORDS, np.uint64),
             began=np.zeros(64 * _RUN_WORDS, np.int64),
         )
-        drift = build_drift(self.model, invasion.rates)
+        drift = build_drift(self.model, invasion.exponents)
         return lane_runs.run_blocks(self.tables[0], lanes, runs, drift, key, rows, stop.flag)
 
     def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:
@@ -99,7 +118,7 @@ class _LanePack(Pack):
         filled = len(times) if self.absorbed_at.min() >= 0 else sample + (until == times[sample])
         if filled > sample:
             totals = np.zeros(64 * _SERIES_WORDS, np.uint64)
-            lane_series.count_cooperators(self._lanes.state, totals)
+            lane_series.count_cooperators(self._lanes.state[:-2], totals)
             counts[:, sample:filled] = totals[: len(counts), None]
         self.arrays["clock"][:] = until, filled
         return int(filled)
@@ -109,4 +128,4 @@ class _LanePack(Pack):
         return self.arrays["absorbed_at"]
 
     def first_state(self) -> NDArray[np.uint8]:
-        return (self._lanes.state[:-1, 0] & np.uint64(1)).astype(np.uint8)
+        return (self._lanes.state[:-2, 0] & np.uint64(1)).astype(np.uint8)

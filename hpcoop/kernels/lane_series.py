@@ -17,10 +17,9 @@ def scatter(
 ) -> None:
     """Seed the lanes, and give each of the first ``width`` its own random set of cooperators."""
     generator = seed(lanes, seeded(key, block))
-    sites = lanes.state.shape[0] - 1
     for lane in range(width):
         word, bit = lane >> 6, ONE << (lane & 63)
-        for last in range(sites - cooperators, sites):  # Floyd's sampling without replacement
+        for last in range(lanes.sites - cooperators, lanes.sites):  # Floyd's sampling
             generator, bits = draw(generator)
             site = split(bits, last + 1)[0]
             lanes.state[last if lanes.state[site, word] & bit else site, word] |= bit

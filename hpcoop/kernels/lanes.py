@@ -23,17 +23,20 @@ from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import kernel, piece
 from hpcoop.kernels.random import ONE, Generator, draw, fraction, recall, remember, split
-from hpcoop.kernels.vectors import any_bit, count_at_most, load, mix, repeat, store
+from hpcoop.kernels.vectors import any_bit, count_at_most, element, load, mix, repeat, store
 
 RUNGS_PER_ROW = 8
-_RUNG_ROW = (0,) * RUNGS_PER_ROW
+_RUNG_ROW, _QUARTERS = (0,) * RUNGS_PER_ROW, (0,) * 4
 
 
 class Tables(NamedTuple):
     """A model as the lanes read it."""
 
-    quarters: NDArray[np.uint32]  # (N, 4) equally likely neighbours, or N where there are none
-    first_link: NDArray[np.uint32]  # the other sites use CSR links
+    # A site whose links split evenly in four takes a shortcut. The others have a shortcut of 0,
+    # and the state's two constant rows as quarters, so that they always look contested.
+    quarters: NDArray[np.uint32]  # (N, 4)
+    shortcut: NDArray[np.uint32]  # the top half of ``safe``
+    first_link: NDArray[np.uint32]
     neighbour: NDArray[np.uint32]
     link_start: NDArray[np.uint64]  # the share of the weight that comes before a link, times 2^64
     safe: NDArray[np.uint64]  # heights (times 2^64 / ceiling) at which every neighbour is kept
@@ -47,7 +50,8 @@ class Lanes(NamedTuple):
     """The replicas. Rows are as long as ``words``, whose type tells the compiler so."""
 
     words: tuple[int, ...]
-    state: NDArray[np.uint64]  # a row per site, and one more that stays zero
+    sites: int
+    state: NDArray[np.uint64]  # a row per site, then a row of zeros and a row of ones
     changed: NDArray[np.uint64]  # the lanes that each step of this round changed
     digits: NDArray[np.uint64]  # room for the leading binary digits of a number per lane
     own_noise: NDArray[np.uint64]  # the lanes' generator
@@ -67,76 +71,125 @@ def _kept(tables: Tables, lanes: Lanes, parent: int, height: float) -> Any:
 
 
 @piece
-def _propose(
-    tables: Tables, lanes: Lanes, site: int, height: float, own: Generator, shared: Generator
-) -> tuple[Any, Any, Generator, Generator]:
+def _four_neighbours(tables: Tables, lanes: Lanes, site: int) -> tuple[Any, Any, Any, Any]:
+    quarters, state, like = load(tables.quarters, site, _QUARTERS), lanes.state, lanes.words
+    return (
+        load(state, element(quarters, 0), like),
+        load(state, element(quarters, 1), like),
+        load(state, element(quarters, 2), like),
+        load(state, element(quarters, 3), like),
+    )
+
+
+@piece
+def _one_of_four(options: tuple[Any, Any, Any, Any], low: Any, high: Any) -> Any:
+    return mix(high, mix(low, options[0], options[1]), mix(low, options[2], options[3]))
+
+
+@piece
+def _disagree(options: tuple[Any, Any, Any, Any]) -> Any:
+    return (options[0] ^ options[1]) | (options[0] ^ options[2]) | (options[0] ^ options[3])
+
+
+@piece
+def _propose_quarter(
+    tables: Tables, lanes: Lanes, site: int, height: float, own: Generator
+) -> tuple[Any, Any, Generator]:
     """Each lane's proposed strategy, and the lanes that must propose again.
 
-    A negative height skips the test. Lanes whose neighbours all agree need none.
+    A negative height needs no test, and nor does a lane whose neighbours all agree.
     """
-    state, like = lanes.state, lanes.words
-    again = repeat(0, like)
-    if tables.quarters[site, 0] < tables.safe.size:
-        own, low = draw(own)
-        own, high = draw(own)
-        i, j = tables.quarters[site, 0], tables.quarters[site, 1]
-        k, m = tables.quarters[site, 2], tables.quarters[site, 3]
-        a, b = load(state, i, like), load(state, j, like)
-        c, d = load(state, k, like), load(state, m, like)
-        strategy = mix(high, mix(low, a, b), mix(low, c, d))
-        if height >= 0:
-            left = mix(low, _kept(tables, lanes, i, height), _kept(tables, lanes, j, height))
-            right = mix(low, _kept(tables, lanes, k, height), _kept(tables, lanes, m, height))
-            again = ((a ^ b) | (a ^ c) | (a ^ d)) & ~mix(high, left, right)
-        return strategy, again, own, shared
+    own, low = draw(own)
+    own, high = draw(own)
+    offered, again = _four_neighbours(tables, lanes, site), repeat(0, lanes.words)
+    if height >= 0:
+        quarters = load(tables.quarters, site, _QUARTERS)
+        kept = (
+            _kept(tables, lanes, element(quarters, 0), height),
+            _kept(tables, lanes, element(quarters, 1), height),
+            _kept(tables, lanes, element(quarters, 2), height),
+            _kept(tables, lanes, element(quarters, 3), height),
+        )
+        again = _disagree(offered) & ~_one_of_four(kept, low, high)
+    return _one_of_four(offered, low, high), again, own
 
-    # Each lane draws the leading digits of a number in [0, 1), which falls on one link.
-    depth = lanes.digits.shape[0]
+
+@piece
+def _propose_link(
+    tables: Tables, lanes: Lanes, site: int, height: float, own: Generator, trailing: int
+) -> tuple[Any, Any, Generator]:
+    """The same for any links. Each lane's number in [0, 1) falls on one of them.
+
+    Lanes draw its leading binary digits for themselves and share the ``trailing`` ones.
+    """
+    like, depth = lanes.words, lanes.digits.shape[0]
     for digit in range(depth):
         own, bits = draw(own)
         store(lanes.digits, digit, bits)
-    shared, trailing = draw(shared)
-    strategy = first = load(state, tables.neighbour[tables.first_link[site]], like)
-    contested = repeat(0, like)
+    strategy = first = load(lanes.state, tables.neighbour[tables.first_link[site]], like)
+    contested = again = repeat(0, like)
     for link in range(tables.first_link[site], tables.first_link[site + ONE]):
-        start = tables.link_start[link]
+        start, parent = tables.link_start[link], tables.neighbour[link]
         reached = repeat(-np.int64(trailing >= start << depth), like)
-        for digit in range(depth):
+        for digit in range(depth):  # from the lowest up: the highest that differs decides
             bits, needed = load(lanes.digits, digit, like), np.int64(start << (depth - 1 - digit))
             reached = mix(bits ^ (needed >> 63), reached, bits)
-        parent = tables.neighbour[link]
-        offered = load(state, parent, like)
+        offered = load(lanes.state, parent, like)
         strategy = mix(reached, strategy, offered)
         if height >= 0:
             contested |= offered ^ first
             again = mix(reached, again, ~_kept(tables, lanes, parent, height))
-    return strategy, again & contested, own, shared
+    return strategy, again & contested, own
+
+
+@piece
+def _contest(
+    tables: Tables, lanes: Lanes, site: int, bits: int, own: Generator, shared: Generator
+) -> tuple[Any, Generator, Generator]:
+    """Propose until every lane has kept a parent. ``bits`` give the first height."""
+    heir = undecided = repeat(-1, lanes.words)
+    while True:
+        height = -1.0 if bits < tables.safe[site] else fraction(bits) * tables.ceiling[site]
+        if tables.shortcut[site]:
+            strategy, again, own = _propose_quarter(tables, lanes, site, height, own)
+        else:
+            shared, trailing = draw(shared)
+            strategy, again, own = _propose_link(tables, lanes, site, height, own, trailing)
+        heir, undecided = mix(undecided, heir, strategy), undecided & again
+        if not any_bit(undecided):
+            return heir, own, shared
+        shared, bits = draw(shared)
+
+
+@piece
+def _settle(lanes: Lanes, step: int, site: int, heir: Any) -> None:
+    store(lanes.changed, step, heir ^ load(lanes.state, site, heir))
+    store(lanes.state, site, heir)
 
 
 @kernel
-def advance(tables: Tables, lanes: Lanes, first: int, last: int) -> None:
-    """Take the steps ``first`` to ``last - 1`` of a round."""
+def advance(tables: Tables, lanes: Lanes, step: int, last: int) -> None:
+    """Take the steps from ``step`` to ``last - 1`` of a round."""
     own, saved = recall(lanes.own_noise, lanes.words), lanes.shared_noise
     shared = (saved[0], saved[1], saved[2], saved[3])
-    for step in range(first, last):
-        shared, bits = draw(shared)
-        index, bits = split(bits, tables.safe.size)
-        site = np.uint64(index)
-        old = new = load(lanes.state, site, lanes.words)
-        open_lanes = repeat(-1, lanes.words)
-        while bits >= tables.safe[site]:
-            height = abs(fraction(bits) * tables.ceiling[site])
-            strategy, again, own, shared = _propose(tables, lanes, site, height, own, shared)
-            new = mix(open_lanes, new, strategy)
-            open_lanes &= again
-            if not any_bit(open_lanes):
-                break
+    while step < last:
+        # Most steps need no test. A loop of their own keeps all that they use in registers.
+        while step < last:
             shared, bits = draw(shared)
+            index, bits = split(bits, lanes.sites)
+            site = np.uint64(index)
+            offered = _four_neighbours(tables, lanes, site)
+            if any_bit(_disagree(offered) & -np.int64(bits >> 32 >= tables.shortcut[site])):
+                break
+            own, low = draw(own)
+            own, high = draw(own)
+            _settle(lanes, step, site, _one_of_four(offered, low, high))
+            step += 1
         else:
-            strategy, _, own, shared = _propose(tables, lanes, site, -1.0, own, shared)
-            new = mix(open_lanes, new, strategy)
-        store(lanes.state, site, new)
-        store(lanes.changed, step, old ^ new)
+            break
+        heir, own, shared = _contest(tables, lanes, site, bits, own, shared)
+        _settle(lanes, step, site, heir)
+        step += 1
     remember(lanes.own_noise, own)
     saved[0], saved[1], saved[2], saved[3] = shared
 
@@ -155,7 +208,7 @@ def seed(lanes: Lanes, generator: Generator) -> Generator:
 def uniform_lanes(lanes: Lanes) -> tuple[Any, Any]:
     """The lanes with no cooperator, and those with no defector."""
     some = every = load(lanes.state, 0, lanes.words)
-    for site in range(1, lanes.state.shape[0] - 1):
+    for site in range(1, lanes.sites):
         row = load(lanes.state, site, lanes.words)
         some, every = some | row, every & row
     return ~some, every

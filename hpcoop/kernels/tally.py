@@ -1,4 +1,4 @@
-"""What all fixation kernels share: the row that a block of runs fills, and the flag that stops it."""
+"""What fixation kernels share: the row that a block of runs fills, and the stop flag."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ from numba.extending import intrinsic
 
 # DRIFT onwards: for each potential of the martingale, its expected change summed over all steps.
 INDEX, RUNS, FIXED, UNFINISHED, STEPS, FIXED_STEPS, DRIFT = range(7)
+# Runs of the smallest blocks are always independent: a few blocks need no scatter for an error.
+SMALLEST_BLOCK = 16
 
 
 @intrinsic

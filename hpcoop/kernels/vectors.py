@@ -17,7 +17,7 @@ _WORD, _INDEX, _BIT = ir.IntType(64), ir.IntType(32), ir.IntType(1)
 
 
 class Vector(types.Type):
-    """``count`` values of type uint64 or float64."""
+    """``count`` unsigned integers or float64 values."""
 
     def __init__(self, dtype: types.Type, count: int) -> None:
         self.dtype, self.count = dtype, count
