@@ -6,7 +6,6 @@
 # core-hours. Options to sbatch override those below. With MPICH, export SLURM_MPI_TYPE=pmi2.
 #SBATCH --job-name=hpcoop-fixation
 #SBATCH --ntasks=64
-#SBATCH --mem-per-cpu=1G
 #SBATCH --time=01:00:00
 # Warn the tasks in time to stop and write the result, and keep one log across requeues.
 #SBATCH --signal=USR1@180

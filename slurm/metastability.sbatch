@@ -7,7 +7,6 @@
 # those below. With MPICH, export SLURM_MPI_TYPE=pmi2.
 #SBATCH --job-name=hpcoop-metastability
 #SBATCH --ntasks=16
-#SBATCH --mem-per-cpu=2G
 #SBATCH --time=04:00:00
 # Warn the tasks in time to stop and write the result, and keep one log across requeues.
 #SBATCH --signal=USR1@300

@@ -1,0 +1,1 @@
+"""Sweeps under a real Slurm, Open MPI and parallel HDF5: `make test-cluster`."""

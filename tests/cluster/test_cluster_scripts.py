@@ -1,0 +1,86 @@
+"""The batch scripts in slurm/, as they are shipped."""
+
+import os
+import subprocess
+
+import pytest
+
+from .rig import CHECKOUT, ENDLESS, MIXED, PARALLEL, TINY, WHEEL, wait_for
+
+
+def slurm(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+class Batch:
+    def __init__(self, script, sweep, *options, python=PARALLEL, **env):
+        env["PATH"] = f"{python.parent}:{os.environ['PATH']}"
+        sbatch = ["sbatch", "--parsable", "--ntasks=4", f"--output={sweep.log_file}", *options]
+        arguments = [CHECKOUT / "slurm" / script, sweep.job, sweep.out]
+        self.id = slurm(*sbatch, *arguments, env=os.environ | env, cwd=sweep.job.parent).strip()
+
+    def look(self):
+        """The job's state, exit status and count of restarts."""
+        fields = slurm("scontrol", "--oneliner", "show", "job", self.id).split()
+        found = dict(field.split("=", 1) for field in fields if "=" in field)
+        return found["JobState"], int(found["ExitCode"].split(":")[0]), int(found["Restarts"])
+
+    def is_requeued(self):
+        state, _, restarts = self.look()
+        return state == "PENDING" and restarts > 0
+
+    def has_ended(self):
+        return self.look()[0] in ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT")
+
+    def outcome(self):
+        wait_for(lambda: self.has_ended() or self.is_requeued())
+        return self.look()
+
+
+@pytest.mark.parametrize(
+    ("script", "settings"),
+    [
+        ("fixation.sbatch", {}),
+        ("metastability.sbatch", {"python": WHEEL, "SLURM_MPI_TYPE": "pmi2"}),
+    ],
+)
+def test_a_signalled_job_requeues_itself_and_finishes(sweep_of, mixed_alone, script, settings):
+    sweep = sweep_of(MIXED)
+    batch = Batch(script, sweep, **settings)
+    wait_for(lambda: sweep.work_files("*.journal") or batch.has_ended())
+    slurm("scancel", "--signal=USR1", batch.id)
+    assert batch.outcome()[0] == "PENDING", sweep.log
+    assert sweep.attribute("partial")
+    slurm("scontrol", "update", f"JobId={batch.id}", "StartTime=now")  # skips a 2-minute hold
+    wait_for(batch.has_ended)
+    assert batch.look() == ("COMPLETED", 0, 1), sweep.log
+    assert "Stopped by SIGUSR1" in sweep.log
+    assert "going on from stored work" in sweep.log
+    sweep.assert_equals(mixed_alone)
+
+
+def test_slurm_warns_of_the_time_limit_and_requeues_are_capped(sweep_of):
+    sweep = sweep_of(ENDLESS)
+    # The warning is due 2 minutes before the limit, and Slurm may send it a minute early.
+    batch = Batch("metastability.sbatch", sweep, "--time=6", MAX_REQUEUES="0")
+    assert batch.outcome() == ("FAILED", 75, 0), sweep.log
+    assert "Stopped by SIGUSR1" in sweep.log
+
+
+@pytest.mark.parametrize("script", ["fixation.sbatch", "metastability.sbatch"])
+def test_a_real_failure_is_not_requeued(sweep_of, script):
+    sweep = sweep_of(TINY.replace("runs", "rnus"))
+    assert Batch(script, sweep).outcome() == ("FAILED", 2, 0), sweep.log
+    assert sweep.log.count("rnus") == 1
+
+
+def test_a_cancelled_job_keeps_its_work_and_stays_cancelled(sweep_of):
+    sweep = sweep_of(ENDLESS)
+    batch = Batch("metastability.sbatch", sweep)
+    wait_for(lambda: sweep.is_computing() or batch.has_ended())
+    slurm("scancel", batch.id)
+    state, _, restarts = batch.outcome()
+    assert (state, restarts) == ("CANCELLED", 0)
+    wait_for(lambda: not sweep.ranks())
+    assert sweep.attribute("partial")
+    assert not sweep.work_files("*.claim")
