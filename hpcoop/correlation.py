@@ -54,7 +54,7 @@ def sci_with_error(
     """SCI and its standard error, which is None if nothing was sampled."""
     alpha = checks.number("alpha", alpha)
     if not exact and not _affordable(graph):
-        return _sampled_sci(graph, values, alpha)
+        return _sampled_sci(graph, values, alpha, seed=0)
     sums = pair_sums(graph, values)
     return float(sums @ _weights(sums.size, alpha)), None
 
@@ -72,6 +72,11 @@ def pair_sums(graph: Graph, values: Values) -> Values:
         sums += np.bincount(hops.ravel(), np.outer(values[sources], values).ravel(), graph.size)
         farthest = max(farthest, int(hops.max()))
     return sums[: farthest + 1] / 2
+
+
+def search_seconds(graph: Graph) -> float:
+    """Rough CPU seconds of a search from every site."""
+    return 2e-9 * _search_work(graph)
 
 
 @dataclass(frozen=True)
@@ -133,7 +138,7 @@ def _shuffled_by_search(
     return indices
 
 
-def _sampled_sci(graph: Graph, values: Values, alpha: float) -> tuple[float, float]:
+def _sampled_sci(graph: Graph, values: Values, alpha: float, seed: int) -> tuple[float, float]:
     straight = np.zeros(graph.size)
     if (grid := graph.grid) is not None:
         spectrum, shape = _weight_spectrum(grid, alpha)
@@ -143,7 +148,7 @@ def _sampled_sci(graph: Graph, values: Values, alpha: float) -> tuple[float, flo
     # Two sites from each of many runs of consecutive sites: their difference gives the error.
     runs = int(np.clip(_SAMPLED_WORK / (graph.size + graph.adjacency.nnz) / 2, 32, 1000))
     edges = np.linspace(0, graph.size, min(runs, graph.size) + 1).astype(np.int64)
-    sample = np.random.default_rng(0).integers(edges[:-1], edges[1:], (2, edges.size - 1))
+    sample = np.random.default_rng(seed).integers(edges[:-1], edges[1:], (2, edges.size - 1))
     weights = _weights(graph.size, alpha)
     found = [weights[hops] @ values for _, hops in _searches(graph, sample.ravel())]
     detours = np.concatenate(found).reshape(sample.shape) - straight[sample]
@@ -157,9 +162,11 @@ def _full_grid(graph: Graph) -> Grid | None:
 
 
 def _affordable(graph: Graph) -> bool:
-    if _full_grid(graph) is not None:
-        return True
-    return graph.size * (graph.size + graph.adjacency.nnz) <= EXACT_WORK
+    return _full_grid(graph) is not None or _search_work(graph) <= EXACT_WORK
+
+
+def _search_work(graph: Graph) -> int:
+    return graph.size * (graph.size + graph.adjacency.nnz)
 
 
 def _weights(count: int, alpha: float) -> Values:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
@@ -14,8 +15,10 @@ from scipy.sparse import csgraph
 from hpcoop.graphs import Graph
 from hpcoop.lattices import Grid
 
+# A colour-blind-safe scale, less its ends, which are both nearly black. Grey is no data.
+_SHADES = np.linspace(0.13, 0.87, 255)
 _COLOURS: dict[str, Any] = {
-    "cmap": colormaps["BrBG"].with_extremes(bad="0.6"),  # colour-blind safe; grey is no data
+    "cmap": ListedColormap(colormaps["BrBG"](_SHADES)).with_extremes(bad="0.6"),
     "vmin": -1,
     "vmax": 1,
 }

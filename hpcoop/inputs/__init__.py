@@ -7,8 +7,15 @@ parted into title, names and body (``frames``, ``labels``), and understood as a 
 read in two ways, it refuses and names the option that settles it.
 """
 
-from hpcoop.inputs.landscape import Landscape, read_landscape
+from hpcoop.inputs.landscape import Landscape, landscape_from_job, read_landscape
 from hpcoop.inputs.options import GRAPH_OPTIONS, LANDSCAPE_OPTIONS
 from hpcoop.inputs.sources import graph_from_job
 
-__all__ = ["GRAPH_OPTIONS", "LANDSCAPE_OPTIONS", "Landscape", "graph_from_job", "read_landscape"]
+__all__ = [
+    "GRAPH_OPTIONS",
+    "LANDSCAPE_OPTIONS",
+    "Landscape",
+    "graph_from_job",
+    "landscape_from_job",
+    "read_landscape",
+]

@@ -39,7 +39,7 @@ def without_attributes(text: str) -> str:
 def matrix_graph(table: Table, name: str, options: Options, notes: list[str]) -> Graph | None:
     """The graph of a table that ends in a square of numbers, with or without labels, or None."""
     numeric = np.flatnonzero(table.kinds[-1] < LEVEL)
-    for columns in (numeric[1:], numeric):
+    for columns in (numeric, numeric[1:]):
         size = columns.size
         if not 2 <= size <= table.height or (table.kinds[-size:, columns] >= LEVEL).any():
             continue
@@ -47,6 +47,8 @@ def matrix_graph(table: Table, name: str, options: Options, notes: list[str]) ->
         labelled = columns[0] > 0 and table.kinds[-1, columns[0] - 1] != EMPTY
         # Above a matrix stand at most a title and one row of labels, never more rows of data.
         if (above.kinds[:, columns[-1]] < LEVEL).sum() > 1 or (labelled and not above.height):
+            continue
+        if square.numbers.diagonal().any() and above.height and _named_ends(above.row_text(-1)):
             continue
         symmetric = (square.numbers == square.numbers.T).all()
         if size < 4 and (square.numbers.diagonal().any() or not symmetric):
@@ -69,8 +71,9 @@ def _matrix_labels(table: Table, square: Table, side: int | None) -> list[str] |
     texts = table.row_text(-size - 1) if table.height > size else []
     top = [cells.node_name(text) for text in texts if text][-size:]
     if side is None:
+        worded = bool(texts) and bool((table.kinds[-size - 1] >= EMPTY).all())
         generic = all(re.fullmatch(r"[VX]\d+", name) for name in top)
-        return top if len(set(top)) == size and not generic and size > 3 else None
+        return top if len(set(top)) == size and not generic and (size > 3 or worded) else None
     names = distinct_names(table[-size:, side])
     if top != names and sorted(top) == sorted(names):
         raise InputError("the rows and columns name the nodes in different orders: use one order")
@@ -102,7 +105,7 @@ def edge_graph(table: Table, name: str, options: Options, notes: list[str]) -> G
         )
     except InputError as error:
         if frame.names is None and np.isin(ends, ends[0]).sum() == 2:
-            raise InputError(f"{error}; if row {body.line(0)} is names, --graph-header") from None
+            raise InputError(f"{error}; if row {body.line(0)} is names, give --header") from None
         raise
 
 
@@ -136,7 +139,7 @@ def _edge_frame(table: Table, options: Options, notes: list[str]) -> Frame:
     if len(remark := table.comment.split("\0")) == frame.body.width and _named_ends(remark):
         return Frame(frame.body, remark)
     if table.row_text(start) in (["0", "1"], ["0", "1", "2"]):
-        notes.append(f"Row {table.line(start)} is read as an edge; if it is names, --graph-header.")
+        notes.append(f"Row {table.line(start)} is read as an edge; if it is names, give --header.")
     return frame
 
 

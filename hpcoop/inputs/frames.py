@@ -18,6 +18,7 @@ X_NAMES = ("x", "xcoord", "xpos", "easting", "lon", "long", "lng", "longitude", 
 Y_NAMES = ("y", "ycoord", "ypos", "northing", "lat", "latitude", "row")
 NODE_NAMES = ("node", "nodeid", "nodename", "vertex", "name", "site", "siteid", "id", "label")
 VALUE_NAMES = ("value", "values", "val", "v", "quality", "landscape")
+INDEX_NAME = re.compile(r"|unnamed: 0|\.\.\.1|index", re.IGNORECASE)
 LONGEST_TITLE = 100  # rows
 
 
@@ -59,7 +60,7 @@ class Frame:
         """Is the first column named as pandas and R name their row labels, also once re-read?"""
         if self.names is None or self.body.width < 2:
             return False
-        return re.fullmatch(r"|unnamed: 0|\.\.\.1|index", self.names[0].lower()) is not None
+        return INDEX_NAME.fullmatch(self.names[0]) is not None
 
     def without_first_column(self) -> "Frame":
         return Frame(self.body[:, 1:], self.names and self.names[1:])
@@ -68,7 +69,7 @@ class Frame:
 def numeric_frame(table: Table, options: Options, notes: list[str]) -> Frame:
     """The frame of a table whose body holds numbers or levels. A header of numbers stays in it."""
     top = range(min(table.height, LONGEST_TITLE))
-    header = next((row for row in top if _names_columns(table.row_text(row))), None)
+    header = None if options.header is False else _named_header(table, top)
     start = next((row for row in top[(header or 0) :] if _holds_data(table, row)), None)
     if start is None:
         if options.header is False or table.height > 2:
@@ -119,6 +120,21 @@ def _labels_rows(body: Table) -> bool:
     return bool((body.kinds[:, 0] == TEXT).all() or rising)
 
 
+def _named_header(table: Table, top: range) -> int | None:
+    """The row with a long table's well-known names. Remarks above it may hold a number each."""
+    likely = None
+    for row in top:
+        kinds = table.kinds[row]
+        if (kinds <= LEVEL).any():
+            if (kinds <= LEVEL).sum() > 1 or not (kinds == TEXT).any():
+                break
+        elif _names_columns(texts := table.row_text(row)):
+            return row
+        elif (kinds != EMPTY).sum() == (table.kinds[-1] != EMPTY).sum() > 1:
+            likely = row if set(map(cells.heading, texts)) & set(NODE_NAMES) else likely
+    return likely
+
+
 def _names_columns(texts: list[str]) -> bool:
     """Are these surely the names of a long table's columns?"""
     if len(texts) > 200 or any(cells.classify(text)[0] <= LEVEL for text in texts):
@@ -133,7 +149,10 @@ def _gives_units(table: Table, row: int) -> bool:
     if _holds_data(table, row):
         return False
     texts = table.row_text(row)
-    return all(not re.search(r"(?<![\w^-])\d|^#", text) for text in texts)
+    names = (text for text, kind in zip(texts, table.kinds[-1], strict=True) if kind == TEXT)
+    if any(cells.heading(name) not in ("", "unit", "units", "text") for name in names):
+        return False
+    return not any(re.search(r"(?<![\w^-])\d|^#", text) for text in texts)
 
 
 def _holds_data(table: Table, row: int) -> bool:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hpcoop.checks import InputError
 from hpcoop.inputs import cells
 from hpcoop.inputs.cells import EMPTY, LEVEL, TEXT
-from hpcoop.inputs.frames import Frame, counts_from
+from hpcoop.inputs.frames import INDEX_NAME, Frame, counts_from
 from hpcoop.inputs.options import Options
 from hpcoop.inputs.table import Table
 
@@ -68,7 +68,10 @@ def _heads_both_ways(body: Table, options: Options) -> bool:
         # Among named rows, the first is just one more, unless it plainly counts.
         if named_rows:
             return top.size >= 4 and counts_from(top) is not None
-        return _ordered(top) and _ordered(side) and min(top.size, side.size) > 1
+        if INDEX_NAME.fullmatch(body.row_text(0)[0]):
+            return True
+        even = all(_ordered(line) and _evenly_spaced(line) for line in (top, side))
+        return even and min(top.size, side.size) > 2
     if named_rows or options.index:
         return True
     if counts_from(top) == 0 and (top.size > 2 or (body.kinds[1:, 0] == cells.PLAIN).all()):

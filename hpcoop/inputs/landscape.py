@@ -1,9 +1,11 @@
 """Read a landscape from a file, and put it on its graph."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +19,7 @@ from hpcoop.inputs.formats import file_format
 from hpcoop.inputs.frames import counts_from
 from hpcoop.inputs.layouts import Readings, table_readings
 from hpcoop.inputs.options import LANDSCAPE_OPTIONS, Options, as_keywords, checked_options, naming
-from hpcoop.inputs.text import checked_file, read_text
+from hpcoop.inputs.text import checked_file, path_from, read_text
 from hpcoop.inputs.workbook import read_workbook
 
 Values = NDArray[np.float64]
@@ -51,7 +53,19 @@ def read_landscape(path: str | os.PathLike[str], graph: Any = None, **options: A
     if graph is not None:
         graph = graphs.as_graph(graph, largest_component=checked.largest_component)
     with as_keywords():
-        return landscape_from(path, graph, checked)
+        landscape = landscape_from(path, graph, checked)
+    for warning in landscape.warnings:
+        warn(f"{path}: {warning}", stacklevel=2)
+    return landscape
+
+
+def landscape_from_job(
+    path: str, folder: Path, graph: Graph | None, options: Mapping[str, Any]
+) -> Landscape:
+    """A job's landscape, by a path from the job's ``folder``. Its caller shows the warnings."""
+    checked = checked_options(options, LANDSCAPE_OPTIONS)
+    with as_keywords():
+        return landscape_from(path_from(folder, path), graph, checked)
 
 
 def landscape_from(
@@ -215,7 +229,7 @@ def _graph_of_numbered_nodes(readings: Readings, options: Options) -> Graph:
     if counts_from(np.sort(readings.nodes.numbers[:, 0])) is None:
         raise InputError(
             "the table lists nodes, but not how they are linked: give an edge list or another "
-            "graph with --graph (graph= in Python or a job)"
+            "graph with --graph (graph= in Python or a job), or --layout grid if they form a line"
         )
     return graphs.lattice_graph(1, count, periodic=options.periodic)
 

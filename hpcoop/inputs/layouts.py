@@ -140,7 +140,10 @@ def _named_layout(frame: Frame, options: Options) -> str | None:
         return "nodes"
     if frame.body.width > 1 and frame.find(NODE_NAMES) is not None:
         return "nodes"
-    has_text = (frame.body.kinds == TEXT).all(axis=0).any() or frame.has_unnamed_index()
+    worded = (frame.body.kinds == TEXT).all(axis=0)
+    if worded[0] and frame.body.height > 1 and (frame.body.kinds <= LEVEL).any(axis=0).sum() == 1:
+        return "nodes"
+    has_text = worded.any() or frame.has_unnamed_index()
     return "nodes" if has_text and frame.find(VALUE_NAMES) is not None else None
 
 

@@ -111,7 +111,7 @@ def as_keywords() -> Iterator[None]:
         yield
     except InputError as error:
         flags = re.findall(r"(?<=[ (])--(?:no-)?([a-z-]+)", str(error))
-        keys = [flag.removeprefix("graph-").replace("-", "_") for flag in flags]
+        keys = [flag.replace("-", "_") for flag in flags]
         keys = [key for key in dict.fromkeys(keys) if key in Options.__dataclass_fields__]
         if not keys:
             raise

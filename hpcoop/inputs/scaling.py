@@ -22,7 +22,7 @@ def without_nodata(readings: Readings, options: Options) -> Values:
         raise InputError("no cell has data: give at least two values")
     if options.nodata is not None:
         return values
-    for extreme in (np.nanmin(values), np.nanmax(values)):
+    for extreme in (float(np.nanmin(values)), float(np.nanmax(values))):
         if round(extreme, 3) not in _USUAL_MARKERS and not 1e30 < abs(extreme) < 1e39:
             continue
         others = values[np.isfinite(values) & (values != extreme)]

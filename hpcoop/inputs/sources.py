@@ -29,7 +29,7 @@ from hpcoop.inputs.options import (
 )
 from hpcoop.inputs.rasters import load_array
 from hpcoop.inputs.table import Table
-from hpcoop.inputs.text import checked_file, read_text
+from hpcoop.inputs.text import checked_file, path_from, read_text
 from hpcoop.inputs.workbook import check_unpacked_size, read_workbook
 
 
@@ -73,19 +73,29 @@ def graph_from(source: Any, options: Options, folder: Path = Path()) -> Graph:
     elif networks.is_networkx(source):
         graph = networks.networkx_graph(source, None, options, notes)
     else:
-        graph = graphs.from_adjacency(source, largest_component=options.largest_component)
+        graph = graphs.from_adjacency(
+            source, nodes=_frame_labels(source), largest_component=options.largest_component
+        )
     if graph.dropped:
         notes.append(f"Left out {len(graph.dropped):,} nodes outside the largest component.")
     graph.notes = tuple(notes)
     return graph
 
 
+def _frame_labels(matrix: Any) -> list[str] | None:
+    """The node names of a pandas table."""
+    if not hasattr(matrix, "columns"):
+        return None
+    rows, columns = ([str(label) for label in axis] for axis in (matrix.index, matrix.columns))
+    if rows != columns and sorted(rows) == sorted(columns):
+        raise InputError("graph names its rows and columns in different orders: use one order")
+    return None if columns == [str(site) for site in range(len(columns))] else columns
+
+
 def _spec_or_path(text: str, folder: Path) -> str | Path:
     if re.sub(r"\s", "", text.lower()).partition(":")[0] in specs.KINDS and ":" in text:
         return text
-    path = folder / os.path.expanduser(text)
-    if not os.path.exists(path) and "\\" in text:  # a job written on Windows
-        path = folder / text.replace("\\", "/")
+    path = path_from(folder, text)
     is_path = os.path.isfile(path) or re.search(r"[/\\]|\.[A-Za-z]\w*$", text)
     return path if is_path else text
 

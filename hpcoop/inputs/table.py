@@ -82,10 +82,13 @@ class Table:
             return
         usual = int(np.median(self.lengths)) if self.height > 2 else int(self.lengths[0])
         row = int(np.argmax(self.lengths != usual))
+        hint = "--skip-rows N passes over a title"
+        if self.separator == "," and self.lengths.max() == 2:
+            hint = "--decimal comma reads one column of numbers like 1,5"
         raise InputError(
             f"row {self.line(row)}, column {min(usual, self.lengths[row]) + 1}: ragged rows; this "
             f"one has {self.lengths[row]} values and the others {usual}. Give every row the same "
-            "number, with NA where there is no data (--skip-rows N passes over a title)"
+            f"number, with NA where there is no data ({hint})"
         )
 
     def values(self, notes: list[str], *, gaps: bool = True) -> NDArray[np.float64]:

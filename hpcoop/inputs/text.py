@@ -20,9 +20,17 @@ _MARKS = (
 )
 
 
+def path_from(folder: Path, text: str) -> Path:
+    """A path that a job gives from its ``folder``, perhaps with the backslashes of Windows."""
+    path = folder / os.path.expanduser(text.strip())
+    return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+
+
 def checked_file(path: str | os.PathLike[str]) -> Path:
     """Return ``path`` if it is a readable file within the size limit."""
-    file = Path(path).expanduser()
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"path is a {type(path).__name__}: give the name of a file")
+    file = Path(os.path.expanduser(path))
     try:
         if file.is_dir():
             raise InputError(f"{file} is a folder: give a file")

@@ -1,0 +1,149 @@
+"""The command ``hpcoop predict``, against reference values and exact chains."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from matplotlib.figure import Figure
+
+import hpcoop
+from hpcoop import landscapes, prediction
+from hpcoop.cli import main
+from hpcoop.drawing import draw_landscape
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
+
+
+def run(*arguments, status=0):
+    result = CliRunner().invoke(main, ["predict", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def figures(*arguments):
+    return json.loads(run(*arguments, "--json").stdout)
+
+
+@pytest.fixture
+def small(tmp_path):
+    (tmp_path / "map.csv").write_text("9,8,7\n8,5,2\n3,1,1\n")
+    return tmp_path / "map.csv"
+
+
+def test_the_defaults_are_the_papers(tmp_path):
+    (tmp_path / "ring.txt").write_text("rich\n" * 50 + "poor\n" * 50)
+    found = figures(tmp_path / "ring.txt", "--periodic")
+    uniform, segregated = (REFERENCE["cycle:100 exact"][row] for row in (0, 4))
+    assert (found["sites"], found["ratio_stderr"]) == (100, 0)
+    assert found["sci"] == pytest.approx(segregated["sci"])
+    assert found["ratio"] == pytest.approx(segregated["rho_cooperator"] / uniform["rho_cooperator"])
+    assert found["critical_b_over_c"] == pytest.approx(49 / 24)
+    assert found["shuffles"]["lower"] == found["shuffles"]["count"] == 999
+
+
+def test_the_ratios_error_holds_over_seeds(small):
+    game = ("--w", 0.3, "--b-over-c", 10, "--sigma-rel", 0.8)
+    truth = figures(small, *game, "--method", "exact")["ratio"]
+    landscape = hpcoop.read_landscape(small)
+    own, uniform = (hpcoop.Model(landscape.graph, landscape.values, 1.25, s, w=0.3) for s in (1, 0))
+    assert truth == pytest.approx(
+        hpcoop.fixation_probability(own).rho / hpcoop.fixation_probability(uniform).rho
+    )
+    sampled = ("--method", "martingale", "--runs", 5000)
+    found = [figures(small, *game, *sampled, "--seed", seed) for seed in range(40)]
+    scores = [(each["ratio"] - truth) / each["ratio_stderr"] for each in found]
+    assert abs(np.mean(scores)) < 0.6
+    assert 0.65 < np.std(scores) < 1.4
+
+
+def test_threads_change_nothing(small):
+    sampled = ("--method", "count", "--runs", "2e4")
+    assert figures(small, *sampled, "--threads", 1) == figures(small, *sampled, "--threads", 3)
+
+
+def test_no_heterogeneity_is_a_ratio_of_exactly_one(small):
+    found = figures(small, "--sigma-rel", 0, "--method", "count", "--runs", 2000)
+    assert (found["ratio"], found["ratio_stderr"]) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["iron.csv", "--lattice", "triangular"],
+        ["colony.png", "--coarsen", "12"],
+        ["island.asc"],
+        ["soil.csv", "--join", "nearest"],
+        ["ponds.csv", "--graph", EXAMPLES / "streams.csv"],
+    ],
+)
+def test_the_examples_run_and_draw(tmp_path, arguments):
+    result = run(
+        EXAMPLES / arguments[0], *arguments[1:], "--runs", 5000, "--plot", tmp_path / "a.png"
+    )
+    labels = {line[:14].strip() for line in result.stdout.splitlines()}
+    assert labels >= {"read", "SCI", "shuffles", "rho", "rho/rho0", "critical b/c"}
+    assert "not computed" not in result.stdout
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_map_is_drawn_as_it_stands_in_the_file(small):
+    landscape = hpcoop.read_landscape(small)
+    ax = draw_landscape(landscape.graph, landscape.values, Figure().subplots())
+    assert (ax.images[0].get_array() == landscape.values.reshape(3, 3)).all()
+    assert ax.yaxis_inverted()
+
+
+def test_a_large_map_gets_its_sci_and_an_offer(tmp_path):
+    values = landscapes.correlated("grid:600x600", 30, seed=0)
+    np.save(tmp_path / "a.npy", values.reshape(600, 600))
+    found = figures(tmp_path / "a.npy", "--threads", 1)
+    assert found["sci"] == pytest.approx(hpcoop.sci("grid:600x600", values))
+    assert found["ratio"] is None
+    assert "--coarsen 24 for a map of 25x25" in found["warnings"][0]
+
+
+def test_the_time_limit_holds_when_the_forecast_is_wrong(small, monkeypatch):
+    monkeypatch.setattr(prediction, "_forecast", lambda tasks: 0.0)
+    found = figures(small, "--method", "count", "--runs", "1e10", "--max-minutes", 0.001)
+    assert found["ratio"] is None
+    assert "longer than estimated" in found["warnings"][-1]
+
+
+def test_a_graph_without_a_threshold_says_so(tmp_path):
+    (tmp_path / "star.csv").write_text("hub,a\nhub,b\nhub,c\n")
+    (tmp_path / "v.csv").write_text("hub,rich\na,rich\nb,poor\nc,poor\n")
+    assert "no positive b/c" in run(tmp_path / "v.csv", "--graph", tmp_path / "star.csv").stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--sigma-rel", 1.5], "sigma_rel is 1.5"),
+        (["--b-over-c", "nan"], "b_over_c is nan"),
+        (["--c", 0], "c above 0"),
+        (["--w", 0.9], "largest w"),
+        (["--runs", -5], "runs is -5"),
+        (["--runs", 100, "--rel-error", 0.1], "keep one"),
+        (["--threads", 0], "threads is 0"),
+        (["--coarsen", 0], "coarsen is 0"),
+        (["--scale", "centr"], "did you mean 'centre'"),
+        (["--graph", "cycle:10"], "does not match"),
+        (["--graph", "grid:3x3", "--periodic"], "contradicts"),
+        (["--weight", "flow"], "need a --graph"),
+        (["--plot", "absent/a.png"], "cannot be written"),
+    ],
+)
+def test_bad_input_exits_2_with_nothing_on_standard_output(small, flags, words):
+    result = run(small, *flags, "--json", status=2)
+    assert words in result.stderr
+    assert not result.stdout
+
+
+def test_the_plot_never_replaces_the_input(tmp_path):
+    picture = tmp_path / "colony.png"
+    picture.write_bytes((EXAMPLES / "colony.png").read_bytes())
+    assert "overwrite" in run(picture, "--plot", picture, status=2).stderr
+    assert picture.read_bytes() == (EXAMPLES / "colony.png").read_bytes()
