@@ -1,0 +1,101 @@
+"""A sweep's points beside the exact chain and the paper's formulas for the cycle.
+
+z = (rho - rho_exact) / rho_stderr is standard normal if the simulation and its errors are right.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hpcoop import checks, theory
+from hpcoop.checks import InputError
+from hpcoop.model import Model
+from hpcoop.theory import exact
+
+if TYPE_CHECKING:
+    from hpcoop.store import Results
+
+_ADDED = ("rho_exact", "ratio_exact", "formula", "rho_formula", "ratio_formula")
+
+
+def compare_with_theory(
+    results: "Results", points: pd.DataFrame | None = None, *, seconds: float = 60.0
+) -> pd.DataFrame:
+    """``points`` (by default ``results.fixation``) with what theory says of each.
+
+    The added columns are rho_exact, ratio_exact and z, from the exact chain; and rho_formula
+    and ratio_formula, from the formula that the column formula names: that of the uniform
+    cycle, S19 for the checkerboard or S21 for the segregated cycle. They are NaN where none
+    applies. Chains are solved in the order of the rows until about ``seconds`` of CPU time
+    are spent. z is NaN for a point that was itself solved exactly.
+    """
+    points = results.fixation if points is None else points
+    solve = _Solver(checks.number("seconds", seconds, 0))
+    rows = []
+    for row in points.to_dict("records"):
+        graph = results.graph(row["graph"])
+        game = {"b": row["b"], "c": row["c"], "w": row["w"]}
+        landscape = results.landscape(row["graph"], row["landscape"])
+        model = Model(graph, landscape, sigma=row["sigma"], **game)
+        if row["method"] == "exact" and math.isfinite(row["ratio"]):
+            rho, rho0 = row["rho"], row["rho0"]
+        else:
+            rho, rho0 = solve(model, row["mutant"]), solve(Model(graph, **game), row["mutant"])
+        name, formula, formula0 = _formula(model, row["mutant"])
+        rows.append((rho, _ratio(rho, rho0), name, formula, _ratio(formula, formula0)))
+    added = pd.DataFrame(rows, columns=_ADDED)
+    table = points.assign(**{name: added[name].to_numpy() for name in _ADDED})
+    stderr = table["rho_stderr"].where(table["rho_stderr"] > 0)
+    return table.assign(z=(table["rho"] - table["rho_exact"]) / stderr)
+
+
+class _Solver:
+    """Exact values of rho, each solved once, within a budget of time."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._solved: dict[tuple[str, str], float] = {}
+
+    def __call__(self, model: Model, mutant: str) -> float:
+        key = (model.digest, mutant)
+        if key not in self._solved and (cost := exact.seconds(model)) <= self._seconds:
+            self._seconds -= cost
+            try:
+                self._solved[key] = exact.solve(model, mutant).rho
+            except InputError:  # too small a rho for doubles
+                self._solved[key] = math.nan
+        return self._solved.get(key, math.nan)
+
+
+def _formula(model: Model, mutant: str) -> tuple[str, float, float]:
+    """The name of the formula that fits a model, its rho, and its rho0.
+
+    The values decide, not the landscape's name, so that a rotated pattern from a file counts.
+    """
+    values, sites = model.landscape, model.graph.size
+    if model.graph.kind != "cycle":
+        return "", math.nan, math.nan
+    borders = np.count_nonzero(values != np.roll(values, 1))
+    balanced = np.all(np.abs(values) == 1) and values.sum() == 0
+    formula: Callable[..., float]
+    game: dict[str, Any] = {"b": model.b, "c": model.c, "w": model.w, "mutant": mutant}
+    try:
+        rho0 = theory.uniform_cycle(sites, **game)
+        if balanced and borders == sites:
+            name, formula = "equation S19", theory.checkerboard_cycle
+        elif balanced and borders == 2:
+            name, formula = "equation S21", theory.segregated_cycle
+        elif model.sigma == 0 or not values.any():
+            return "uniform cycle", rho0, rho0
+        else:
+            return "", math.nan, math.nan
+        return name, formula(sites, sigma=model.sigma, **game), rho0
+    except InputError:  # a cycle too short for the formulas
+        return "", math.nan, math.nan
+
+
+def _ratio(rho: float, rho0: float) -> float:
+    return rho / rho0 if rho0 > 0 else math.nan

@@ -1,0 +1,1 @@
+"""Plots. Each draws on the axes ``ax``, or on new ones, and returns them."""

@@ -1,0 +1,110 @@
+"""Colours and labels that all plots share, and the one way that users' names reach a plot."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.legend import Legend
+
+from hpcoop.analysis import tables
+
+RHO = "\N{GREEK SMALL LETTER RHO}"
+SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
+ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
+RATIO = f"{RHO}/{RHO}\N{SUBSCRIPT ZERO}"
+
+_SYMBOLS = {"b_over_c": "b/c", "sigma_rel": f"{SIGMA}/b", "sci": "SCI"}
+_LABELS = {
+    "b_over_c": "benefit to cost, b/c",
+    "sigma_rel": f"heterogeneity, {SIGMA}/b",
+    "c": "cost, c",
+    "w": "intensity of selection, w",
+    "sci": "spatial correlation index, SCI",
+    "rho": f"fixation probability, {RHO}",
+    "ratio": RATIO,
+    "time": "time (steps)",
+    "level": "level of cooperation",
+}
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY, "#000000", "#888888")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+DIVERGING = "RdBu_r"
+LEVELS = "cividis"
+RICHNESS = LinearSegmentedColormap.from_list("richness", ["#e3f1d8", "#1b6e3c"])
+GUIDE: dict[str, Any] = {"color": "0.2", "linestyle": "--", "linewidth": 0.8, "zorder": 1}
+MOST_IN_LEGEND = 12
+_LONGEST_NAME = 48
+
+
+def axes(ax: Axes | None) -> Axes:
+    """``ax``, or new axes that a notebook or ``pyplot.show`` will display."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # only here: the report must not touch pyplot's state
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def label(column: str) -> str:
+    """The label of an axis that shows a column."""
+    return _LABELS.get(column, column)
+
+
+def describe(row: Any, columns: Sequence[str]) -> str:
+    """Words for the values that a row has in these columns: "cycle:100, b/c = 20"."""
+    return ", ".join(
+        row[name] if isinstance(row[name], str) else f"{_SYMBOLS.get(name, name)} = {row[name]:g}"
+        for name in columns
+    )
+
+
+def lines(table: pd.DataFrame, x: str) -> list[tuple[str, pd.DataFrame, str]]:
+    """Split a table into lines along ``x``: the name, the sorted rows and the colour of each."""
+    fixed = tables.parameters_but(x)
+    varied = [name for name in fixed if table[name].nunique() > 1]
+    graded = len(varied) == 1 and varied[0] not in ("graph", "landscape")
+    groups = [rows.sort_values(x) for _, rows in table.groupby(fixed, sort=graded)]
+    names = [describe(rows.iloc[0], varied) for rows in groups]
+    return list(zip(names, groups, colours(len(groups), graded=graded), strict=True))
+
+
+def colours(count: int, *, graded: bool = False) -> list[str]:
+    """Distinct colours, which run from dark to light if ``graded`` or if there are many."""
+    if graded or count > len(COLOURS):
+        return [to_hex(matplotlib.colormaps["viridis"](at)) for at in np.linspace(0, 0.85, count)]
+    return list(COLOURS[:count])
+
+
+def plain(name: str) -> str:
+    """A name fit to be drawn with ``parse_math=False``: one short line of printable text."""
+    text = "".join(letter if letter.isprintable() else " " for letter in name)
+    half = _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[1 - half :]}"
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> Legend | None:
+    """A legend whose names stay text, whatever dollar signs or underscores they hold."""
+    entries = [entry for entry in entries if entry[1]]
+    if not entries:
+        return None
+    shown = np.unique(np.linspace(0, len(entries) - 1, MOST_IN_LEGEND).round().astype(int))
+    if shown.size < len(entries):
+        options["title"] = f"{shown.size} of {len(entries)}"
+    options = {"edgecolor": "0.85", "fontsize": "small", "title_fontsize": "small", **options}
+    box = ax.legend([entries[at][0] for at in shown], ["name"] * shown.size, **options)
+    for text, at in zip(box.get_texts(), shown, strict=True):
+        text.set(text=plain(entries[at][1]), parse_math=False, usetex=False)
+    return box

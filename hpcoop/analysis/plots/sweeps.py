@@ -1,0 +1,137 @@
+"""Fixation along the parameters of a sweep: curves, heat maps, and theory beside simulation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from numpy.typing import NDArray
+
+from hpcoop import checks
+from hpcoop.analysis import tables
+from hpcoop.analysis.plots import style
+
+_AXES = ("b_over_c", "sigma_rel", "c", "w")
+
+
+def plot_curves(
+    points: pd.DataFrame, *, x: str = "sigma_rel", y: str = "ratio", ax: Axes | None = None
+) -> Axes:
+    """``y`` (ratio or rho) against ``x``, a line for each setting of the other parameters.
+
+    Bars are standard errors. A point that has only bounds on rho is a dotted span when ``y``
+    is rho, and is left out of a plot of ratios.
+    """
+    x, y = checks.choice("x", x, _AXES), checks.choice("y", y, ("ratio", "rho"))
+    tables.require_rows(points, (*tables.PARAMETERS, y))
+    ax = style.axes(ax)
+    entries = []
+    for at, (name, rows, colour) in enumerate(style.lines(_along(points, x, y), x)):
+        known = tables.measured(rows, y)
+        marker = style.MARKERS[at % len(style.MARKERS)]
+        entries.append((_bars(ax, known, x, y, color=colour, marker=marker, linewidth=1.1), name))
+        if y == "rho" and len(rest := rows[~rows["point"].isin(known["point"])]):
+            ax.vlines(rest[x], rest["rho_low"], rest["rho_high"], color=colour, linestyle=":")
+    _finish(ax, x, y)
+    style.legend(ax, entries)
+    return ax
+
+
+def plot_theory(
+    comparison: pd.DataFrame, *, x: str = "b_over_c", y: str = "ratio", ax: Axes | None = None
+) -> Axes:
+    """One curve of ``compare_with_theory``: the points, the exact values and the formula."""
+    x, y = checks.choice("x", x, _AXES), checks.choice("y", y, ("ratio", "rho"))
+    tables.require_rows(comparison, (*tables.PARAMETERS, f"{y}_exact", f"{y}_formula"))
+    tables.require_one(comparison, tables.parameters_but(x))
+    rows = comparison.sort_values(x)
+    ax = style.axes(ax)
+    entries: list[tuple[Any, str]] = []
+    for values, name, colour, width in (
+        (rows[f"{y}_exact"], "exact chain", "0.7", 2.8),
+        (rows[f"{y}_formula"], rows["formula"].iloc[-1], style.BLUE, 1.1),
+    ):
+        if values.notna().any():
+            entries.append((ax.plot(rows[x], values, color=colour, linewidth=width)[0], name))
+    known = tables.measured(rows, y)
+    bars = _bars(ax, known, x, y, color=style.RED, marker="o", linestyle="none", zorder=3)
+    entries.append((bars, "result" if (rows["method"] == "exact").any() else "simulation"))
+    _finish(ax, x, y)
+    style.legend(ax, entries)
+    return ax
+
+
+def plot_heatmap(
+    table: pd.DataFrame,
+    *,
+    x: str = "b_over_c",
+    y: str = "sigma_rel",
+    span: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One landscape over two parameters, a cell for each point.
+
+    Rows of ``results.fixation`` show rho/rho0 from 1 - ``span`` to 1 + ``span`` (by default
+    just wide enough). Rows of ``results.series`` show the last level, given persistence; a
+    cell has a cross where cooperators died out in every trajectory, and a dot where they did in
+    most. Missing points are grey.
+    """
+    x, y = checks.choice("x", x, _AXES), checks.choice("y", y, [a for a in _AXES if a != x])
+    tables.require_rows(table, tables.PARAMETERS)
+    if "level" in table:
+        table, value = tables.last_samples(table), "level"
+        shown, colours, scale = table, style.LEVELS, Normalize(0, 1)
+    else:
+        table, value = _along(table, "sigma_rel" if "sigma_rel" in (x, y) else x, "ratio"), "ratio"
+        shown = tables.measured(table, value)
+        widest = np.abs(shown[value].to_numpy(float) - 1).max(initial=1e-6)
+        span = widest if span is None else checks.number("span", span, 1e-12)
+        colours, scale = style.DIVERGING, Normalize(1 - span, 1 + span)
+    tables.require_one(table, tables.parameters_but(x, y))
+    across, up = np.unique(table[x]), np.unique(table[y])
+    cells = np.full((up.size, across.size), np.nan)
+    cells[np.searchsorted(up, shown[y]), np.searchsorted(across, shown[x])] = shown[value]
+
+    ax = style.axes(ax)
+    ax.set_facecolor("0.85")
+    mesh = ax.pcolormesh(
+        _edges(across), _edges(up), cells, cmap=colours, norm=scale, rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=style.label(value)).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+    if value == "level":
+        share = table["persisting"] / table["trajectories"]
+        lost, few = table[share == 0], table[(share > 0) & (share < 0.5)]
+        ax.plot(lost[x], lost[y], "x", color="0.35", markersize=4, markeredgewidth=0.8)
+        ax.plot(few[x], few[y], "o", color="w", markersize=4, markeredgecolor="0.2")
+    if up.size <= 6:
+        ax.set_yticks(up)
+    ax.set(xlabel=style.label(x), ylabel=style.label(y))
+    return ax
+
+
+def _along(points: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
+    """The rows to draw: baselines start the curves along sigma, and their ratio is no news."""
+    if x == "sigma_rel":
+        return tables.with_baselines(points)
+    varied = tables.heterogeneous(points)
+    return varied if y == "ratio" and len(varied) else points
+
+
+def _bars(ax: Axes, rows: pd.DataFrame, x: str, y: str, **look: Any) -> Any:
+    values = rows[[x, y, f"{y}_stderr"]].to_numpy(float).T
+    return ax.errorbar(*values, markersize=3, elinewidth=0.8, **look)
+
+
+def _finish(ax: Axes, x: str, y: str) -> None:
+    if y == "ratio":
+        ax.axhline(1, **style.GUIDE)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set(xlabel=style.label(x), ylabel=style.label(y))
+
+
+def _edges(centres: NDArray[np.float64]) -> NDArray[np.float64]:
+    if centres.size == 1:
+        return centres + np.array([-0.5, 0.5]) * (centres[0] or 1)
+    between = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - between[0]], between, [2 * centres[-1] - between[-1]]])

@@ -1,0 +1,144 @@
+"""What a page is made of: sections of pictures and tables, holding plain text alone."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hpcoop.analysis.plots import style
+
+MOST_ROWS = 5000
+MOST_LINES = len(style.COLOURS)
+HEADINGS = {"b_over_c": "b/c", "sigma_rel": f"{style.SIGMA}/b", "sci": "SCI"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    kind: ClassVar[str] = "picture"
+    source: str
+    caption: str
+    small: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar[str] = "table"
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+
+
+@dataclass
+class Section:
+    title: str
+    text: str
+    parts: list[Picture | Table] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def first(self, most: int, things: Sequence[Any], what: str) -> Sequence[Any]:
+        """As many of ``things`` as the page has room for, with a note if some are left out."""
+        if len(things) > most:
+            self.notes.append(f"Shown: {most:,} of {len(things):,} {what}.")
+        return things[:most]
+
+
+@contextmanager
+def drawing_style() -> Iterator[None]:
+    """The same look whatever the user's settings. Text stays text, for the browser to set."""
+    look = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "hpcoop",
+        "font.size": 9,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    }
+    with matplotlib.style.context(["default", look]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the browser has more fonts
+        yield
+
+
+def picture(
+    plot: Callable[..., Any], *data: Any, caption: str, small: bool = False, **options: Any
+) -> Picture:
+    """Draw ``plot(*data, **options)`` as an embedded SVG image."""
+    figure = Figure(figsize=(1.5, 1.5) if small else (5.0, 3.5), layout="constrained")
+    plot(*data, ax=figure.add_subplot(), **options)
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return Picture(embedded(image.getvalue(), "image/svg+xml"), caption, small)
+
+
+def embedded(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def table(frame: pd.DataFrame, columns: Mapping[str, str], caption: str = "") -> Table:
+    """Some columns under new headings. A column X with an X_stderr reads "value ± error"."""
+    cells = [
+        map(with_error, frame[name], frame[f"{name}_stderr"])
+        if f"{name}_stderr" in frame
+        else map(text, frame[name])
+        for name in columns
+    ]
+    return Table(list(columns.values()), list(zip(*cells, strict=True)), caption)
+
+
+def headings(*columns: str) -> dict[str, str]:
+    return {name: HEADINGS.get(name, name.replace("_", " ")) for name in columns}
+
+
+def text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return "\N{EN DASH}"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:,}" if isinstance(value, int | np.integer) else f"{value:.5g}"
+
+
+def with_error(value: float, stderr: float) -> str:
+    """A value to the digits that two figures of its error warrant."""
+    if not (math.isfinite(value) and math.isfinite(stderr) and stderr > 0):
+        return f"{value:.7g}" if stderr == 0 and math.isfinite(value) else text(value)
+    last = math.floor(math.log10(stderr)) - 1
+    if -9 <= last <= 0:
+        return f"{value:.{-last}f} ± {stderr:.{-last}f}"
+    digits = math.floor(math.log10(abs(value))) - last if value else 0
+    return f"{value:.{min(max(digits, 0), 12)}e} ± {stderr:.1e}"
+
+
+def groups(frame: pd.DataFrame, columns: Sequence[str]) -> list[pd.DataFrame]:
+    """The table split by these columns, with one landscape of each family ahead of the rest."""
+    return [rows for _, rows in by_variety(frame).groupby(list(columns), sort=False)]
+
+
+def by_variety(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows, reordered so that the first few landscapes are of different families."""
+    seen = frame.groupby(["graph", "landscape"], sort=False).ngroup()
+    turn = seen.groupby([frame["graph"], frame["family"]]).rank(method="dense")
+    return frame.iloc[np.argsort(turn.to_numpy(), kind="stable")]
+
+
+def swept(frame: pd.DataFrame) -> list[str]:
+    """The parameters that take several values, those with the most first."""
+    counts = {name: frame[name].nunique() for name in ("b_over_c", "sigma_rel", "c", "w")}
+    return sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
+
+
+def few_lines(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The rows of as many values of a column as a plot can tell apart."""
+    if column == "landscape":
+        return frame[frame[column].isin(by_variety(frame)[column].unique()[:MOST_LINES])]
+    values = np.unique(frame[column])
+    spread = np.linspace(0, values.size - 1, MOST_LINES).round().astype(int)
+    return frame[frame[column].isin(values[spread])]

@@ -1,0 +1,132 @@
+"""The report's sections on series."""
+
+import dataclasses
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hpcoop.analysis import tables
+from hpcoop.analysis.metastability import summarize_series, time_to_fixation
+from hpcoop.analysis.plots import dynamics, sites, sweeps
+from hpcoop.analysis.plots.style import describe
+from hpcoop.analysis.report import parts
+from hpcoop.analysis.report.parts import Picture, Section, picture
+
+if TYPE_CHECKING:
+    from hpcoop.store import Results
+
+_MOST_PLOTS = 6
+_MOST_SUMMARIZED = 1000
+_MOST_FILMS = 4
+_MOST_FRAMES = 25
+
+
+def sections(results: "Results") -> list[Section]:
+    if results.series.empty:
+        return []
+    ends = tables.last_samples(results.series)
+    begun = ends[ends["trajectories"] > 0]
+    if begun.empty:
+        waiting = Section("Series", "No trajectory has finished yet.")
+        shown = ends.iloc[waiting.first(parts.MOST_ROWS, range(len(ends)), "points")]  # type: ignore[call-overload]
+        waiting.parts.append(parts.table(shown, parts.headings(*tables.PARAMETERS, "sci")))
+        return [waiting]
+    return [_levels(results, ends), _snapshots(results, begun), _points(results, begun, len(ends))]
+
+
+def _levels(results: "Results", ends: pd.DataFrame) -> Section:
+    section = Section(
+        "Cooperation in time",
+        "The level is the fraction of cooperators, averaged over the trajectories that still "
+        "hold one, in a band of one standard error. The share fixed is the Kaplan-Meier estimate "
+        "among those that persist to the end, in a 95% band; a triangle marks censored ones.",
+    )
+    swept = parts.swept(ends)
+    if len(swept) > 1:
+        x, y = swept[:2]
+        keys = tables.parameters_but(x, y)
+        for rows in section.first(_MOST_PLOTS, parts.groups(ends, keys), "maps"):
+            caption = (
+                f"Last level (cross: all died out; dot: most did): {describe(rows.iloc[0], keys)}"
+            )
+            section.parts.append(picture(sweeps.plot_heatmap, rows, x=x, y=y, caption=caption))
+    across = swept[0] if swept else "landscape" if ends["landscape"].nunique() > 1 else "graph"
+    keys = tables.parameters_but(across)
+    begun = ends[ends["trajectories"] > 0].sort_values("sigma_rel", ascending=False, kind="stable")
+    for rows in section.first(_MOST_PLOTS, parts.groups(begun, keys), "settings"):
+        shown = parts.few_lines(rows, across).sort_values(across if swept else "point")
+        caption = describe(rows.iloc[0], keys if len(rows) > 1 else tables.PARAMETERS)
+        if len(shown) < len(rows):
+            caption += f" ({len(shown)} of {len(rows)} lines)"
+        levels = results.series[results.series["point"].isin(shown["point"])]
+        section.parts.append(picture(dynamics.plot_levels, levels, caption=caption))
+        fates = {
+            describe(row, [across]): time_to_fixation(results.trajectories(row["point"]))
+            for row in shown.to_dict("records")
+        }
+        if any(fate.fixed for fate in fates.values()):
+            caption = f"Time to fixation: {caption}"
+            section.parts.append(picture(dynamics.plot_time_to_fixation, fates, caption=caption))
+    return section
+
+
+def _snapshots(results: "Results", begun: pd.DataFrame) -> Section:
+    section = Section("Snapshots", "The first trajectory of a point, over its landscape.")
+    order = begun.sort_values(["sigma_rel", "b_over_c"], ascending=False, kind="stable")
+    for row in parts.by_variety(order)[:_MOST_FILMS].to_dict("records"):
+        series = results.trajectories(row["point"])
+        if len(series.snapshots) == 0:
+            continue
+        graph = results.graph(row["graph"])
+        landscape = results.landscape(row["graph"], row["landscape"])
+        caption = describe(row, tables.PARAMETERS)
+        if graph.kind == "cycle" or graph.positions is None or len(series.snapshots) == 1:
+            shown = picture(sites.plot_snapshots, graph, landscape, series, caption=caption)
+            section.parts.append(shown)
+            continue
+        frames = np.unique(np.linspace(0, len(series.snapshots) - 1, _MOST_FRAMES).astype(int))
+        series = dataclasses.replace(
+            series, snapshots=series.snapshots[frames], snapshot_times=series.snapshot_times[frames]
+        )
+        ax = Figure(figsize=(5.0, 3.5)).add_axes((0.02, 0.1, 0.66, 0.8))
+        with tempfile.TemporaryDirectory() as folder:
+            film = Path(folder, "film.gif")
+            sites.animate_snapshots(graph, landscape, series, ax=ax).save(film, writer="pillow")
+            section.parts.append(Picture(parts.embedded(film.read_bytes(), "image/gif"), caption))
+    if section.parts and len(begun) > _MOST_FILMS:
+        section.notes.append(f"Shown: {len(section.parts)} of {len(begun):,} points.")
+    return section
+
+
+def _points(results: "Results", begun: pd.DataFrame, points: int) -> Section:
+    section = Section(
+        "Series points",
+        "At the last time. The plateau is the mean level over the second half of the time, of "
+        "the trajectories that hold both types at the end, and the drift is their change across "
+        "that half. The median time to fixation, in steps, is given persistence, with its 95% "
+        "interval.",
+    )
+    summary = summarize_series(results, begun[:_MOST_SUMMARIZED])
+    if len(summary) < points:
+        section.notes.append(f"Shown: {len(summary):,} of {points:,} points.")
+    medians = [_median(row) for row in summary.to_dict("records")]
+    columns = parts.headings(
+        *(*tables.PARAMETERS, "sci", "trajectories", "persisting", "fixed"),
+        *("level", "plateau", "drift", "median_time"),
+        *(["partial"] if results.partial else []),
+    )
+    section.parts.append(parts.table(summary.assign(median_time=medians), columns))
+    return section
+
+
+def _median(row: dict) -> str:
+    if not row["persisting"]:
+        return "died out"
+    if np.isnan(row["median_time"]):
+        return f"over {row['median_time_low']:.3g}"
+    high = f"to {row['median_time_high']:.3g}" if row["median_time_high"] < np.inf else "or more"
+    return f"{row['median_time']:.3g} ({row['median_time_low']:.3g} {high})"
