@@ -104,7 +104,7 @@ def fixation_probability(
     ``method`` is "exact", "martingale", "count", or "auto" for the cheapest that will do. Give
     ``runs``, or the relative standard error ``rel_error`` (1e-3 by default) to be reached within
     ``max_runs`` (1e9). A run that lasts ``max_steps`` is reported as unfinished; the default is
-    over a hundred times a neutral mutant's time to fixation, and at least 1e7.
+    some sixty times a neutral mutant's time to fixation, and at least 3e6.
     """
     request = FixationRequest(method, runs, rel_error, mutant, max_steps, max_runs)  # type: ignore[arg-type]
     task, threads = FixationTask(model, request, seed), checked_threads(threads)

@@ -53,7 +53,7 @@ def forecast(model: Model, mutant: str) -> Forecast:
         rho=rho,
         fixation_steps=fixation_steps,
         run_steps=2 * rho * fixation_steps + 2 * sites,
-        max_steps=round(min(max(1e7, 200 * sites**2 * graph.stretch), 1e18)),
+        max_steps=round(min(max(3e6, 100 * sites**2 * graph.stretch), 1e18)),
         may_stall=min(extremes) < -3 and max(extremes) > 3,
     )
 

@@ -66,8 +66,8 @@ def add_drift(
             exponent += where(mutants, repeat(drift.exponent[potential, site], _GROUP))
             rises += where(~mutants, flip * drift.rise[potential, site])
             falls += where(mutants, flip * drift.fall[potential, site])
-        total = 0.0
+        total, change = 0.0, rises - falls
         for lane in range(GROUP):
-            if change := element(rises - falls, lane):
-                total += math.exp(-element(exponent, lane)) * change
+            if element(change, lane) != 0:
+                total += math.exp(-element(exponent, lane)) * element(change, lane)
         totals[potential] += scale * total
