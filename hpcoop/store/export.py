@@ -1,5 +1,6 @@
 """`hpcoop export`: a table as CSV in UTF-8, with every digit, and users' names kept as text."""
 
+import re
 from typing import BinaryIO
 
 from hpcoop.checks import InputError
@@ -7,7 +8,8 @@ from hpcoop.store import terminal
 from hpcoop.store.results import Results
 
 _NAMES = ("graph", "landscape", "family")
-_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+# Where semicolons part the cells, a formula may also start after one.
+_FORMULA = re.compile('(^|;)(?=[\\s"]*[-+=@\uff1d\uff0b\uff0d\uff20])')
 
 
 def write_csv(results: Results, which: str | None, stream: BinaryIO) -> None:
@@ -28,5 +30,4 @@ def write_csv(results: Results, which: str | None, stream: BinaryIO) -> None:
 
 def as_text(name: str) -> str:
     """Keep a spreadsheet from running a name as a formula, and a terminal from obeying it."""
-    name = terminal.printable(name)
-    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
+    return _FORMULA.sub(r"\1'", terminal.printable(name))

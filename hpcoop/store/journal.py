@@ -8,7 +8,6 @@ so a kill or a full disk costs only the record that was being written.
 import contextlib
 import json
 import math
-import mmap
 import os
 import secrets
 import struct
@@ -17,7 +16,7 @@ import time
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +29,7 @@ SYNC_SECONDS = 2.0
 
 _LENGTHS = struct.Struct("<IIQ")  # format version, bytes of the head, bytes of the arrays
 _CHECKSUM = struct.Struct("<I")
+_SEARCH_BYTES = 1 << 16
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -64,25 +64,33 @@ def encode(head: Mapping[str, Any], arrays: Arrays) -> bytes:
 def records(path: Path, offset: int = 0) -> Iterator[Record]:
     """The intact records of a file, from a byte on."""
     with path.open("rb") as file:
-        if os.fstat(file.fileno()).st_size == 0:
-            return
-        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            while (offset := data.find(MAGIC, offset)) >= 0:
-                content = _checked_content(data, offset + len(MAGIC))
-                if content is not None:
-                    yield Record(offset, *_decode(content, path))
-                offset += len(MAGIC) + len(content or b"")
+        size = os.fstat(file.fileno()).st_size
+        while offset < size:
+            if (content := _checked_content(file, offset, size)) is None:
+                offset = _next_magic(file, offset + 1, size)
+            else:
+                yield Record(offset, *_decode(content, path))
+                offset += len(MAGIC) + len(content) + _CHECKSUM.size
 
 
-def _checked_content(data: mmap.mmap, start: int) -> bytes | None:
-    if start + _LENGTHS.size > len(data):
+def _checked_content(file: BinaryIO, offset: int, size: int) -> bytes | None:
+    file.seek(offset)
+    magic, lengths = file.read(len(MAGIC)), file.read(_LENGTHS.size)
+    if magic != MAGIC or len(lengths) < _LENGTHS.size:
         return None
-    _, head_bytes, body_bytes = _LENGTHS.unpack_from(data, start)
-    end = start + _LENGTHS.size + head_bytes + body_bytes
-    if end + _CHECKSUM.size > len(data):
+    length = sum(_LENGTHS.unpack(lengths)[1:])
+    if file.tell() + length + _CHECKSUM.size > size:
         return None
-    content = data[start:end]
-    return content if zlib.crc32(content) == _CHECKSUM.unpack_from(data, end)[0] else None
+    content = lengths + file.read(length)
+    return content if file.read(_CHECKSUM.size) == _CHECKSUM.pack(zlib.crc32(content)) else None
+
+
+def _next_magic(file: BinaryIO, offset: int, size: int) -> int:
+    for start in range(offset, size, _SEARCH_BYTES):
+        file.seek(start)
+        if (found := file.read(_SEARCH_BYTES + len(MAGIC)).find(MAGIC)) >= 0:
+            return start + found
+    return size
 
 
 def _decode(content: bytes, path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.store import journal
+from hpcoop.store.journal import Arrays
 
 
 class Place(NamedTuple):
@@ -21,7 +22,7 @@ class Place(NamedTuple):
     snapshot_size: int
 
     @classmethod
-    def in_journal(cls, name: str, offset: int, arrays: journal.Arrays) -> "Place":
+    def in_journal(cls, name: str, offset: int, arrays: Arrays) -> "Place":
         return cls(name, offset, len(arrays["counts"]), 0, arrays["snapshots"].size)
 
 

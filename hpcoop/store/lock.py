@@ -6,6 +6,7 @@ machine, or, where that cannot be seen, if its heartbeat has stopped.
 """
 
 import contextlib
+import errno
 import json
 import os
 import random
@@ -23,6 +24,7 @@ BEAT_SECONDS = 1.0
 WATCH_SECONDS = 8.0
 LONG_DEAD_SECONDS = 600.0  # far beyond any difference between the clocks of two nodes
 _ATTEMPTS = 5
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Claim:
@@ -56,8 +58,14 @@ class Claim:
                 f"another sweep is running on {self._result} and has it locked (process "
                 f"{rival['pid']} on {rival['host']}): let it end, stop it, or name another output"
             )
-        except BaseException:
+        except BaseException as error:
             self.__exit__()
+            if isinstance(error, OSError):
+                error.filename = error.filename or str(self._folder)
+                if error.errno not in _NO_ROOM:
+                    raise InputError(
+                        f"cannot write {error.filename} ({error.strerror}): name another output"
+                    ) from None
             raise
 
     def __exit__(self, *exception: object) -> None:

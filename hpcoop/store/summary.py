@@ -34,12 +34,9 @@ def summary(results: Results, *, everything: bool = False) -> str:
         lines += ["", ", ".join([f"{title} {what}", *fixed]), *_aligned(rows)]
         if len(shown) < len(table):
             lines.append(f"... {len(shown)} of {len(table):,} points; --all lists every one.")
-    if _flagged(results.fixation).any():
-        lines += [
-            "",
-            f"{counted(int(_flagged(results.fixation).sum()), 'point')} did not converge. Unfinished "
-            "runs need a larger max_steps, and rel_error a larger max_runs.",
-        ]
+    if flagged := int(_flagged(results.fixation).sum()):
+        remedy = "Unfinished runs need a larger max_steps, and rel_error a larger max_runs."
+        lines += ["", f"{counted(flagged, 'point')} did not converge. {remedy}"]
     return "\n".join(map(printable, lines))
 
 
@@ -59,7 +56,7 @@ def _heading(results: Results, ends: pd.DataFrame) -> list[str]:
             f"at {sum(under_way) / len(under_way):.0%} on average"
         )
     lines.append(
-        f"seed {about['seed']}, hpcoop {about['versions']['hpcoop']}, started {about['started']} on "
+        f"seed {about['seed']}, hpcoop {about['versions']['hpcoop']}, {about['started']}, "
         f"{counted(about['threads'], 'thread')}, {counted(about['ranks'], 'rank')}, "
         f"{about['driver']} write"
     )

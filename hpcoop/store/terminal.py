@@ -41,7 +41,7 @@ def complain(error: InputError | OSError) -> int:
     return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)

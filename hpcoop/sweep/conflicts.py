@@ -48,29 +48,28 @@ def _differences(old: Plan, ledger: Ledger, new: Plan) -> Iterator[str]:
         for key in _FIXED_OPTIONS[part]:
             if old.options[part][key] != new.options[part][key]:
                 yield _changed(f"{key} in [{part}]", old.options[part][key], new.options[part][key])
-    listed = [each for each in begun if not old.points[each.point].added]
-    yield from _of_landscapes(old, new, {old.points[each.point].landscape for each in listed})
+    points = [old.points[each.point] for each in begun]
+    yield from _of_graphs(old, new, {old.landscapes[point.landscape].graph for point in points})
+    yield from _of_landscapes(old, new, {point.landscape for point in points if not point.added})
     successors = {(each.part, _identity(new, each.point)): each for each in new.computations}
+    baselines = {
+        _setting(new, each.point): each
+        for each in new.of(FIXATION)
+        if new.points[each.point].baseline == each.point
+    }
     for before in begun:
         after = successors.get((before.part, _identity(old, before.point)))
+        if after is None and old.points[before.point].added:  # the job may now list sigma_rel = 0
+            after = baselines.get(_setting(old, before.point))
         if after is not None:
             yield from _of_work(old, before, ledger, new, after)
-        elif not old.points[before.point].added:
+        else:
             yield _dropped(old, before.point, new)
-    keys = {each.key for each in new.computations}
-    for before in begun:  # baselines, whose rows give way to sigma_rel = 0 if the job gains that
-        if before.key not in keys and (before.part, _identity(old, before.point)) not in successors:
-            if old.task(before.part, before.point).stream != before.stream:
-                yield _other_engine(before)
-            elif not _game_remains(old, before.point, new):
-                yield _dropped(old, before.point, new)
 
 
 def _changed(key: str, before: Any, after: Any) -> str:
-    def shown(value: Any) -> str:
-        return "not set" if value is None else f"{value:,}" if type(value) is int else repr(value)
-
-    return f"{key} is {shown(after)} in the job, but {shown(before)} in the result"
+    was, now = ("not set" if value is None else repr(value) for value in (before, after))
+    return f"{key} is {now} in the job, but {was} in the result"
 
 
 def _landscape_identity(plan: Plan, number: int) -> tuple[str, str, int]:
@@ -83,25 +82,27 @@ def _identity(plan: Plan, number: int) -> Hashable:
     return _landscape_identity(plan, point.landscape), *(getattr(point, key) for key in _GAME)
 
 
-def _game_remains(old: Plan, number: int, new: Plan) -> bool:
-    point = old.points[number]
-    graph = old.graphs[old.landscapes[point.landscape].graph]
-    return any(other.digest == graph.digest for other in new.graphs) and any(
-        (other.b_over_c, other.c, other.w) == (point.b_over_c, point.c, point.w)
-        for other in new.points
-    )
+def _setting(plan: Plan, number: int) -> Hashable:
+    """All that a point's baseline depends on."""
+    point = plan.points[number]
+    graph = plan.graphs[plan.landscapes[point.landscape].graph]
+    return graph.digest, point.b_over_c, point.c, point.w
+
+
+def _of_graphs(old: Plan, new: Plan, begun: set[int]) -> Iterator[str]:
+    digests = {graph.name: graph.digest for graph in new.graphs}
+    for graph in (old.graphs[number] for number in sorted(begun)):
+        if graph.name not in digests:
+            yield f"it holds work on the graph {graph.name}, which the job no longer has"
+        elif digests[graph.name] != graph.digest:
+            yield f"the graph {graph.name} has other links or weights than the stored one"
 
 
 def _of_landscapes(old: Plan, new: Plan, begun: set[int]) -> Iterator[str]:
-    graphs = {graph.name: graph for graph in new.graphs}
     landscapes = {_landscape_identity(new, at): each for at, each in enumerate(new.landscapes)}
     for number in sorted(begun):
         landscape = old.landscapes[number]
         graph = old.graphs[landscape.graph]
-        if graph.name not in graphs:
-            yield f"it holds work on the graph {graph.name}, which the job no longer has"
-        if graphs[graph.name].digest != graph.digest:
-            yield f"the graph {graph.name} has other links or weights than the stored one"
         which = f"the landscape {landscape.name!r} on {graph.name}"
         if (successor := landscapes.get(_landscape_identity(old, number))) is None:
             yield f"it holds work on {which}, which the job no longer has (by name or count)"
@@ -110,11 +111,11 @@ def _of_landscapes(old: Plan, new: Plan, begun: set[int]) -> Iterator[str]:
 
 
 def _dropped(old: Plan, number: int, new: Plan) -> str:
+    dropped = old.points[number]
     for key in _GAME:
-        value = getattr(old.points[number], key)
-        if all(getattr(point, key) != value for point in new.points if not point.added):
-            if key != "sigma_rel" or not old.points[number].added:
-                return f"it holds work at {key} = {value:.14g}, which the job no longer has"
+        kept = {getattr(point, key) for point in new.points if point.added <= dropped.added}
+        if (value := getattr(dropped, key)) not in kept:
+            return f"it holds work at {key} = {value:.14g}, which the job no longer has"
     return f"it holds work on a point that the job no longer has ({old.describe(number)})"
 
 
@@ -142,7 +143,7 @@ def _of_work(
             yield _changed("trajectories in [series]", outcome.trajectories, asking["trajectories"])
     elif before.method == "exact":
         if after.method != "exact":
-            yield "it holds exact answers, which method = 'auto' would now estimate instead"
+            yield "it holds exact answers, which this [fixation] would replace with estimates"
     elif asking["runs"] is not None:
         if asking["runs"] < outcome.runs:
             yield _changed("runs in [fixation]", outcome.runs, asking["runs"])
@@ -155,6 +156,10 @@ def _of_work(
 
 def _relaxed(asked: dict[str, Any], asking: dict[str, Any]) -> str | None:
     """A setting by which a request for a relative error may need fewer runs than the last."""
-    if asked["rel_error"] is None or asking["rel_error"] > asked["rel_error"]:
+    from hpcoop.fixation import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR
+
+    was, now = (each["rel_error"] or DEFAULT_REL_ERROR for each in (asked, asking))
+    if asked["runs"] is not None or now > was:
         return "rel_error"
-    return "max_runs" if asked["max_runs"] != asking["max_runs"] else None
+    was, now = (each["max_runs"] or DEFAULT_MAX_RUNS for each in (asked, asking))
+    return "max_runs" if now < was else None

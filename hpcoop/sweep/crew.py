@@ -17,9 +17,9 @@ from hpcoop.threads import Stop
 
 CHECKPOINT_SECONDS = 20.0
 GRACE_SECONDS = 1.5  # for a thread to stop; the exact solver and the compiler cannot
-THREAD_NAME = "hpcoop-crew"
 _OVERTIME = 1.5
 _FIRST_SLICE_SECONDS = 0.02
+_FIRST_STRETCH_SECONDS = 0.5
 
 
 class Crew:
@@ -27,9 +27,10 @@ class Crew:
         self._plan, self._journal = plan, journal
         self._units: queue.SimpleQueue[Unit | None] = queue.SimpleQueue()
         self._news: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._unsent: dict[int, Report] = {}  # by thread
         self._stop = Stop()
         self._threads = [
-            threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
+            threading.Thread(target=self._work, name="hpcoop-crew", daemon=True)
             for _ in range(threads)
         ]
         for thread in self._threads:
@@ -53,19 +54,22 @@ class Crew:
         deadline = time.monotonic() + GRACE_SECONDS
         for thread in self._threads:
             thread.join(max(0, deadline - time.monotonic()))
-        last = list(iter(lambda: self.news(0), None))
+        last: list[Any] = []
         try:
             self._journal.close()
         except OSError as error:  # a network file system may tell only now that it is full
             last.append(Failure(f"{self._journal.folder}: {error.strerror}"))
-        return last
+        for thread_id in list(self._unsent):
+            if report := self._unsent.pop(thread_id, None):
+                last.append(Report(list(report.finished), []))
+        return [*iter(lambda: self.news(0), None), *last]
 
     def _work(self) -> None:
         while (unit := self._units.get()) is not None:
             self._do(unit)
 
     def _do(self, unit: Unit) -> None:
-        report = Report([], list(unit.shares))
+        report = self._unsent[threading.get_ident()] = Report([], list(unit.shares))
         deadline = time.monotonic() + _OVERTIME * unit.seconds
         try:
             while report.left and not self._stop.is_set():
@@ -80,7 +84,8 @@ class Crew:
         except BaseException as error:
             where = self._plan.describe(report.left[0].computation.point)
             self._news.put(Failure(_failure_text(error, where)))
-        self._news.put(report)
+        if self._unsent.pop(threading.get_ident(), None):
+            self._news.put(report)
 
     def _slices(self, share: Share, deadline: float) -> Iterator[Finished]:
         """Do a share bit by bit, since the guess of its time may be far too low."""
@@ -112,11 +117,11 @@ class Crew:
         checkpoint = self._journal.load_checkpoint(key, block)
         run = task.start(block, checkpoint)
         resumed_at = guess * run.progress if checkpoint else 0.0
-        began = saved = time.monotonic()
-        # News of progress grows rarer with time, so that thousands of ranks do not flood rank 0.
-        while not run.advance(
-            self._stop, min(CHECKPOINT_SECONDS, 0.5 + (time.monotonic() - began) / 4)
-        ):
+        saved = time.monotonic()
+        stretch = _FIRST_STRETCH_SECONDS
+        while not run.advance(self._stop, stretch):
+            # News grows rarer with time, so that thousands of ranks do not flood the master.
+            stretch = min(1.25 * stretch, CHECKPOINT_SECONDS / 2)
             self._news.put(Advance(key, block, resumed_at, guess * run.progress))
             stopping = self._stop.is_set()
             if stopping or time.monotonic() - saved >= CHECKPOINT_SECONDS:

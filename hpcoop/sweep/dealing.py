@@ -4,6 +4,7 @@ Kernels run in a crew of threads without the GIL. Each rank's main thread is thu
 messages, signals and progress.
 """
 
+import importlib
 import time
 from collections import deque
 from collections.abc import Callable
@@ -95,6 +96,7 @@ class Master:
 
 def follow(post: Post, threads: int, alarm: Alarm) -> int:
     """The life of every rank but the master. Returns the exit status."""
+    importlib.import_module("hpcoop.fixation")  # the slow part of starting, while the master plans
     crew: Crew | None = None
     busy, halted = 0, False
     while True:
@@ -115,9 +117,7 @@ def follow(post: Post, threads: int, alarm: Alarm) -> int:
                 writer.write_together(post.comm, draft, stored.Source(output), None)
             case Exit(status):
                 return status
-            case None if crew is None:
-                time.sleep(post.nap(QUIET_NAP / 5))
-            case None:
+            case None if crew:
                 if alarm.reason and not halted:
                     post.tell_master(Halt(alarm.reason))
                     halted = True
@@ -125,3 +125,5 @@ def follow(post: Post, threads: int, alarm: Alarm) -> int:
                 if (news := crew.news(wait)) is not None:
                     busy -= isinstance(news, Report)
                     post.tell_master(news)
+            case None:
+                time.sleep(post.nap(QUIET_NAP / 5))

@@ -1,70 +1,86 @@
 """`--dry-run`: what a job would take. Times are the engines' guesses, good to a small factor."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcoop.store import layout, terminal
-from hpcoop.store.plan import FIXATION, Computation, Plan
+from hpcoop.fixation import ROW_FIELDS
+from hpcoop.store import layout
+from hpcoop.store.ledger import Ledger
+from hpcoop.store.plan import SERIES, Computation, Plan
+from hpcoop.store.terminal import counted, duration, printable, size
 from hpcoop.sweep.output import Output
 from hpcoop.sweep.schedule import SHARE_SECONDS, unit_seconds
 
 BASE_BYTES = 200e6  # Python, NumPy and the compiler
+BLOCK_SECONDS = 0.1  # of a full-grown block of runs
 BYTES_PER_SITE = 300  # of an engine's tables and state
-BYTES_PER_POINT = 2_000
+BYTES_PER_POINT = 1_000  # of the plan; the master's accounts take twice as much again
+
+
+class _Cost(NamedTuple):
+    seconds: float
+    blocks: float
+    row_bytes: float  # held by the master, and written
+    series_bytes: float  # only written
+    to_do: float  # the fraction that is not stored
 
 
 def forecast(output: Output, threads: list[int]) -> str:
-    from hpcoop.fixation import ROW_FIELDS
-
-    plan, ledger = output.plan, output.ledger
+    plan, hands = output.plan, sum(threads)
     distinct = plan.distinct()
-    seconds = sum(each.seconds + SHARE_SECONDS for each in distinct)
-    length = unit_seconds(seconds, sum(threads))
-    units = left = longest = row_bytes = series_bytes = 0.0
-    for each in distinct:
-        blocks, each_block, guess = _blocks(plan, each)
-        if each.part == FIXATION:
-            row_bytes += blocks * 8 * len(ROW_FIELDS)
-            held = len(ledger.rows(each.key))
-        else:
-            series_bytes += blocks * each_block
-            held = len(ledger.places.get(each.key, ()))
-        outcome = ledger.outcomes.get(each.key)
-        share = 0.0 if output.finished or (outcome and outcome.done) else max(0, 1 - held / blocks)
-        left += share * guess
-        units += share * min(blocks, guess / length)
-        longest = max(longest, bool(share) * guess / blocks)
-    tables = layout.contents(plan, type(ledger)(), {}).bytes
-    sites = max(graph.size for graph in plan.graphs)
-    landscapes = sum(each.values.nbytes for each in plan.landscapes)
-    rank = BASE_BYTES + landscapes + BYTES_PER_SITE * sites * max(threads)
-    rank += BYTES_PER_POINT * len(plan.points) / 2
-    master = rank + row_bytes + 2 * tables + BYTES_PER_POINT * len(plan.points) / 2
-    methods = sorted({each.method or "series" for each in distinct})
-    wall = max(longest, left / sum(threads))
+    costs = _Cost(*np.array([_cost(output, each) for each in distinct]).T)
+    left = float(np.dot(costs.to_do, costs.seconds))
+    longest = float(np.max(np.where(costs.to_do, costs.seconds / costs.blocks, 0)))
+    length = unit_seconds(left, hands)
+    units = np.dot(costs.to_do, np.minimum(costs.blocks, costs.seconds / length))
+    in_memory = layout.contents(plan, Ledger(), {}).bytes + float(np.sum(costs.row_bytes))
+    rank = _rank_bytes(plan, max(threads))
+    master = rank + 2 * in_memory + 2 * BYTES_PER_POINT * len(plan.points)
+    methods = ", ".join(sorted({each.method or SERIES for each in distinct}))
+    graphs = counted(len(plan.graphs), "graph")
+    of_all = f" left, of {_hours(float(np.sum(costs.seconds)))}" if output.has_work else ""
+    wall = f"about {duration(max(longest, left / hands))} on {counted(hands, 'thread')}"
     lines = {
-        "points": f"{len(plan.points):,}, on {terminal.counted(len(plan.graphs), 'graph')} and "
-        f"{terminal.counted(len(plan.landscapes), 'landscape')}",
-        "computations": f"{len(distinct):,} ({', '.join(methods)})",
+        "points": f"{len(plan.points):,} ({graphs}, {counted(len(plan.landscapes), 'landscape')})",
+        "computations": f"{len(distinct):,} ({methods})",
         "units": f"about {math.ceil(units):,}",
-        "core-hours": f"about {np.format_float_positional(left / 3600, 2, fractional=False, trim='-')}"
-        + f" left of {seconds / 3600:.2g}" * output.has_work,
-        "wall time": f"about {terminal.duration(wall)} on {terminal.counted(sum(threads), 'thread')}"
-        f"; on any number at least {terminal.duration(longest)}",
-        "memory": f"about {terminal.size(rank)} a rank, {terminal.size(master)} on rank 0",
-        "file size": f"about {terminal.size(tables + row_bytes + series_bytes + 50_000)}",
+        "core-hours": f"about {_hours(left)}{of_all}",
+        "wall time": wall + f"; on any number, {duration(longest)} or more" * (longest > 1),
+        "memory": f"about {size(rank)} a rank, {size(master)} on rank 0",
+        "file size": f"about {size(in_memory + float(np.sum(costs.series_bytes)) + 50_000)}",
     }
-    notes = [terminal.printable(note) for note in plan.notes]
-    return "\n".join([*notes, *(f"{name:<14}{text}" for name, text in lines.items())])
+    return "\n".join([*map(printable, plan.notes), *(f"{key:<14}{lines[key]}" for key in lines)])
 
 
-def _blocks(plan: Plan, computation: Computation) -> tuple[float, float, float]:
-    """The number of blocks, the bytes of each if they are trajectories, and the seconds of all."""
+def _cost(output: Output, computation: Computation) -> _Cost:
+    plan, ledger, key = output.plan, output.ledger, computation.key
     task = plan.task(computation.part, computation.point)
-    guess = computation.seconds + SHARE_SECONDS
-    if computation.part != FIXATION:
-        snapshots = plan.snapshot_times.size * task.model.graph.size / task.blocks
-        return task.blocks, task.width * (4 * plan.times.size + 8) + snapshots, guess
-    first = task.missing(np.empty((0, 2)))
-    return len(first), 0, guess
+    row_bytes = series_bytes = 0
+    if computation.part == SERIES:
+        blocks = task.blocks
+        series_bytes = blocks * task.width * (4 * plan.times.size + 8)
+        series_bytes += plan.snapshot_times.size * task.model.graph.size
+        held = len(ledger.places.get(key, ())) + sum(ledger.under_way.get(key, {}).values())
+        share = held / blocks
+    else:
+        blocks = len(task.missing(np.empty((0, len(ROW_FIELDS)))))
+        if computation.method != "exact" and task.request.runs is None:  # that was the pilot
+            blocks = 3 * blocks + computation.seconds / BLOCK_SECONDS
+        row_bytes = blocks * 8 * len(ROW_FIELDS)
+        held = task.seconds(ledger.rows(key)[:, :2].astype(np.int64)).sum()
+        share = min(0.95, held / (computation.seconds + SHARE_SECONDS))
+    done = output.finished or (key in ledger.outcomes and ledger.outcomes[key].done)
+    to_do = 0.0 if done else max(0.0, 1 - share)
+    return _Cost(computation.seconds + SHARE_SECONDS, blocks, row_bytes, series_bytes, to_do)
+
+
+def _rank_bytes(plan: Plan, threads: int) -> float:
+    landscapes = sum(each.values.nbytes for each in plan.landscapes)
+    engines = BYTES_PER_SITE * max(graph.size for graph in plan.graphs) * threads
+    return BASE_BYTES + landscapes + engines + BYTES_PER_POINT * len(plan.points)
+
+
+def _hours(seconds: float) -> str:
+    return np.format_float_positional(seconds / 3600, precision=2, fractional=False, trim="-")

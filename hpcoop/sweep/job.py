@@ -46,7 +46,7 @@ def read_job(path: Path) -> Job:
         raise InputError(f"{path} is not valid TOML: {error}{_syntax_help(text, error)}") from None
     top = _table("", document)
     game = _table("game", top.get("game", {}))
-    options = {
+    options: dict[str, dict[str, Any]] = {
         part: {key: word(value) for key, value in _table(part, top[part]).items()}
         for part in ("fixation", "series")
         if part in top
@@ -151,7 +151,8 @@ def _range(key: str, written: Mapping[str, Any]) -> list[float]:
     check_keys(table, ("from", "to", "count"), f"in the range of {key}")
     if missing := [name for name in ("from", "to", "count") if name not in table]:
         raise InputError(
-            f"the range of {key} lacks {missing[0]!r}: write it like {{from = 0, to = 1, count = 11}}"
+            f"the range of {key} lacks {missing[0]!r}: "
+            "write it like {from = 0, to = 1, count = 11}"
         )
     start, end = _number(key, table["from"]), _number(key, table["to"])
     name = f"the count of points in the range of {key}"

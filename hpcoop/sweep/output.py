@@ -2,6 +2,7 @@
 
 import datetime
 import importlib.metadata
+import os
 import platform
 import secrets
 import time
@@ -25,9 +26,14 @@ _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
 _EARLIER_JOBS = 100
 
 
-def check_path(path: Path) -> None:
+def checked_path(given: Path, job: Path) -> Path:
+    """The output with its links resolved, so that one file has one journal."""
+    path = Path(os.path.realpath(given.expanduser()))
     if path.exists() and not path.is_file():
-        raise InputError(f"the output {path} is not a file: give a name such as out.h5")
+        raise InputError(f"the output {given} is not a file: give a name such as out.h5")
+    if path.exists() and path.samefile(job.expanduser()):
+        raise InputError(f"the output {given} is the job file: name another with -o")
+    return path
 
 
 def read_earlier(path: Path, overwrite: bool) -> stored.Stored | None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hpcoop import inputs
 from hpcoop.checks import InputError
-from hpcoop.correlation import sci
+from hpcoop.correlation import sci_with_error
 from hpcoop.graphs import Graph
 from hpcoop.model import checked_game, checked_landscape
 from hpcoop.store.plan import FIXATION, SERIES, Landscape, Plan, Point
@@ -23,6 +23,7 @@ MAX_LANDSCAPE_VALUES = 500_000_000
 MAX_SERIES_ROWS = 100_000_000
 MAX_STORED_SAMPLES = 50_000_000_000
 
+_SAMPLED = "SCI is estimated from a sample of sites for"
 _BASELINE = Family(UNIFORM, UNIFORM, {}, [])
 
 
@@ -59,16 +60,17 @@ def add_sci(plan: Plan, earlier: Plan | None) -> None:
     """Fill in each landscape's SCI, which takes long on a large irregular graph."""
     known = {}
     if earlier is not None:
-        known = {
-            (earlier.graphs[each.graph].digest, each.name): each for each in earlier.landscapes
-        }
+        known = {(earlier.graphs[old.graph].digest, old.name): old for old in earlier.landscapes}
+        plan.notes += [note for note in earlier.notes if note.startswith(_SAMPLED)]
     for number, landscape in enumerate(plan.landscapes):
-        graph = plan.graphs[landscape.graph]
+        graph, value = plan.graphs[landscape.graph], 0.0
         old = known.get((graph.digest, landscape.name))
         if old is not None and np.array_equal(old.values, landscape.values):
             value = old.sci
-        else:
-            value = sci(graph, landscape.values) if landscape.values.any() else 0.0
+        elif landscape.values.any():
+            value, stderr = sci_with_error(graph, landscape.values)
+            if stderr is not None:
+                plan.notes.append(f"{_SAMPLED} {landscape.name}: {value:.6g} +- {stderr:.2g}.")
         plan.landscapes[number] = landscape._replace(sci=value)
 
 
@@ -77,13 +79,15 @@ def _lay_out(job: Job, plan: Plan) -> Iterator[_Laid]:
     entries = families(job.landscapes) or [_BASELINE]
     common = [inputs.graph_from_job(entry, job.folder) for entry in job.graphs]
     own = [[inputs.graph_from_job(each, job.folder) for each in entry.graphs] for entry in entries]
+    for graph in itertools.chain(common, *own):
+        plan.notes += [f"{graph.name}: {note}" for note in graph.notes]
     read: dict[int, list[Any]] = {}
     for at, family in enumerate(entries):
         if family.kind == FILE:
             options = dict(family.parameters)
-            path = job.folder / options.pop("path")
+            path = options.pop("path")
             targets: list[Any] = own[at] or common or [None]
-            read[at] = [inputs.read_landscape(path, graph, **options) for graph in targets]
+            read[at] = [inputs.landscape_from_job(path, job.folder, on, options) for on in targets]
     brought = [each.graph for results in read.values() for each in results]
     for at, family in enumerate(entries):
         for each in read.get(at, []):

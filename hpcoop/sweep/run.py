@@ -1,7 +1,6 @@
 """One start of a sweep, from the job file to the exit status."""
 
 import contextlib
-import os
 import time
 import traceback
 from dataclasses import dataclass
@@ -89,20 +88,12 @@ def _sweep(order: Order, alarm: Alarm, post: Post, threads: list[int]) -> int:
             from hpcoop.store.lock import Claim
             from hpcoop.sweep import dry_run, output, planning
 
-            path = Path(os.path.realpath(order.output.expanduser()))
-            if path.exists() and path.samefile(order.job.expanduser()):
-                raise InputError(f"the output {order.output} is the job file: name another with -o")
+            path = output.checked_path(order.output, order.job)
             plan = planning.make_plan(job, output.seed_for(job, path, order.overwrite))
             if order.dry_run:
                 print(dry_run.forecast(output.Output(path, plan, order.overwrite), threads))
                 return DONE
-            output.check_path(path)
-            try:
-                claim = held.enter_context(Claim(path))
-            except (PermissionError, NotADirectoryError, FileExistsError) as error:
-                raise InputError(
-                    f"cannot write {terminal.explain(error)}: name another output"
-                ) from None
+            claim = held.enter_context(Claim(path))
             result = output.Output(path, plan, order.overwrite)
             if result.finished:
                 result.clear_journals()

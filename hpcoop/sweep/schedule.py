@@ -52,6 +52,7 @@ class Schedule:
         self._open: dict[str, _Open] = {}
         self._queue: deque[Share] = deque()
         self._waiting = sum(map(_guess, wanted))  # not dealt yet
+        self._later = 0.0  # the part of that in later rounds of open computations
         self._dealt = 0.0  # dealt, and not reported yet
         self._advances: dict[tuple[str, int], Advance] = {}
         self._guessed = self._measured = USUAL_UNIT
@@ -79,8 +80,9 @@ class Schedule:
     def take(self) -> Unit | None:
         """The next unit. None if all is dealt, or after a short search through finished work."""
         pace = max(0.25, self._measured / self._guessed)
-        seconds = unit_seconds(self._waiting * pace, self._threads)
-        room, shares = seconds, []
+        seconds = unit_seconds((self._waiting - self._later) * pace, self._threads)
+        room = seconds
+        shares: list[Share] = []
         deadline = time.monotonic() + _SEARCH_SECONDS
         while room > 0 and self.has_more:
             if not self._queue:
@@ -147,6 +149,7 @@ class Schedule:
         work.expected -= at_hand
         self._waiting -= at_hand
         self._earlier += at_hand
+        self._later += work.expected
         self._next_round(work)
 
     def _next_round(self, work: _Open) -> None:
@@ -166,13 +169,15 @@ class Schedule:
             seconds = task.seconds(blocks)
         if not len(blocks):
             self._waiting -= work.expected
+            self._later -= work.expected
             self.done += 1
             del self._open[key]
             return
         seconds = seconds + SHARE_SECONDS / len(blocks)
-        beyond = float(seconds.sum()) - work.expected
-        self._waiting += max(0.0, beyond)
-        work.expected = max(0.0, -beyond)
+        foreseen = min(float(seconds.sum()), work.expected)
+        work.expected -= foreseen
+        self._later -= foreseen
+        self._waiting += float(seconds.sum()) - foreseen
         work.blocks_out = len(blocks)
         self._queue.appendleft(Share(work.computation, blocks, seconds))
 

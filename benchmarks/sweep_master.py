@@ -1,0 +1,104 @@
+"""How many units a second the master can deal, and what follows for 4,096 ranks.
+
+    mpiexec -n 2 python benchmarks/sweep_master.py
+
+Rank 0 is the real master, with the accounts of 4,096 threads. Rank 1 stands in for all of them,
+and answers each unit at once with made-up rows. The master's CPU time therefore covers all that
+it does in a sweep: bundling, sending, receiving, and the estimates of finished points.
+
+The projection treats the master as one server that N ranks return to after every unit (the
+machine-repair queue, with exponential times). With s seconds of the master for a unit of t
+seconds, the share of time that the ranks compute follows from Erlang's B formula. Network and
+file system are not in it.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from hpcoop.fixation import ROW_FIELDS
+from hpcoop.store.journal import Journal
+from hpcoop.store.ledger import Ledger
+from hpcoop.sweep.alarm import Alarm
+from hpcoop.sweep.crew import Crew
+from hpcoop.sweep.dealing import Master
+from hpcoop.sweep.job import read_job
+from hpcoop.sweep.messages import Close, Closed, Finished, Report, Unit
+from hpcoop.sweep.planning import make_plan
+from hpcoop.sweep.ranks import Post
+from hpcoop.sweep.schedule import Schedule
+
+RANKS = 4_096
+JOB = """
+seed = 1
+graph = "torus:10x10"
+[[landscape]]
+kind = "random"
+count = {count}
+[fixation]
+method = "martingale"
+runs = {runs}
+"""
+JOBS = {"1,000 points of 1e9 runs": (1_000, 1e9), "5,000 points of 1e8 runs": (5_000, 1e8)}
+
+
+def efficiency(ranks: int, unit: float, service: float) -> float:
+    load, blocked = unit / service, 1.0
+    for servers in range(1, ranks + 1):
+        blocked = load * blocked / (servers + load * blocked)
+    return load * (1 - blocked) / ranks
+
+
+def stand_in(comm: Any) -> None:
+    generator, sending = np.random.default_rng(0), []
+    while not isinstance(unit := comm.recv(source=0), Close):
+        assert isinstance(unit, Unit)
+        finished = []
+        for share in unit.shares:
+            rows = generator.random((len(share.blocks), len(ROW_FIELDS)))
+            rows[:, :2] = share.blocks
+            rows[:, ROW_FIELDS.index("fixed")] = share.blocks[:, 1] // 50
+            rows[:, ROW_FIELDS.index("unfinished")] = 0
+            seconds = float(share.seconds.sum())
+            finished.append(Finished(share.computation.key, rows, seconds, seconds))
+        sending.append(comm.isend(Report(finished, []), 0))
+    MPI.Request.Waitall(sending)
+    comm.send(Closed(), 0)
+
+
+def lead(comm: Any, name: str, job: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "job.toml").write_text(job)
+        plan = make_plan(read_job(Path(folder, "job.toml")), seed=1)
+        schedule = Schedule(plan, Ledger(), RANKS)
+        master = Master(schedule, Crew(plan, Journal(Path(folder)), 0), Post(comm), [0, RANKS])
+        began = time.process_time()
+        master.run(Alarm(), tick=lambda: None)
+        service = (time.process_time() - began) / schedule.units
+    unit = schedule.progress()[1] / schedule.units
+    print(
+        f"{name}: {schedule.units:,} units of {unit:.1f} s; the master deals {1 / service:,.0f} a "
+        f"second, and {RANKS:,} ranks ask for {RANKS / unit:,.0f}. "
+        f"Projected efficiency: {efficiency(RANKS, unit, service):.2%}",
+        flush=True,
+    )
+
+
+def main() -> None:
+    comm = MPI.COMM_WORLD
+    if comm.size != 2:
+        sys.exit("run this as: mpiexec -n 2 python benchmarks/sweep_master.py")
+    for name, (count, runs) in JOBS.items():
+        if comm.rank:
+            stand_in(comm)
+        else:
+            lead(comm, name, JOB.format(count=count - 1, runs=runs))
+
+
+if __name__ == "__main__":
+    main()

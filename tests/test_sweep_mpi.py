@@ -1,0 +1,80 @@
+"""Sweeps under the mpiexec of the mpich wheel. tests/cluster/ has those on Slurm and Open MPI."""
+
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from sweeping import differing, finish, job_text, journalled, long_job, start, sweep, wait_until
+
+import hpcoop
+from hpcoop.store import journal
+
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
+pytestmark = pytest.mark.skipif(
+    not MPIEXEC, reason="no mpiexec beside Python: install hpcoop[mpich]"
+)
+
+
+def ranks(count):
+    return MPIEXEC, "-n", str(count)
+
+
+def on_rank(rank, lines):
+    """A sweep in which one rank first runs some lines of its own."""
+    return "-c", (
+        "import os, signal, hpcoop.fixation as fixation, hpcoop.sweep.command as command\n"
+        f"if os.environ['PMI_RANK'] == '{rank}':\n    {lines}\n"
+        "command.sweep()"
+    )
+
+
+def test_ranks_give_the_file_that_threads_give(tmp_path):
+    text = job_text(fixation='[fixation]\nmethod = "martingale"\nrel_error = 5e-3')
+    assert sweep(tmp_path / "a.h5", text, threads=1) == 0
+    status, errors = finish(start(tmp_path / "b.h5", text, "--threads", "2", launcher=ranks(3)))
+    assert status == 0, errors
+    assert differing(tmp_path / "a.h5", tmp_path / "b.h5") == []
+    assert hpcoop.load(tmp_path / "b.h5").provenance["ranks"] == 3
+
+
+def test_every_rank_computes_and_a_stop_can_be_resumed_alone(tmp_path):
+    path = tmp_path / "a.h5"
+    process = start(path, long_job(), launcher=ranks(2))
+    wait_until(lambda: len(journal.journals(journal.folder_of(path))) == 2, process)
+    assert journalled(path)
+    os.kill(process.pid, signal.SIGUSR1)
+    assert finish(process)[0] == 75
+    assert hpcoop.load(path).partial
+    assert sweep(path, long_job()) == sweep(tmp_path / "b.h5", long_job()) == 0
+    assert differing(path, tmp_path / "b.h5") == []
+
+
+def test_a_signal_to_one_worker_stops_all(tmp_path):
+    lines = (
+        "run = fixation.FixationTask.run; fixation.FixationTask.run = "
+        "lambda *given: os.kill(os.getpid(), signal.SIGTERM) or run(*given)"
+    )
+    process = start(
+        tmp_path / "a.h5", long_job("1e10"), launcher=ranks(2), program=on_rank(1, lines)
+    )
+    status, errors = finish(process)
+    assert (status, errors.count("Stopped by SIGTERM")) == (75, 1)
+
+
+@pytest.mark.parametrize(("rank", "method"), [(1, "run"), (0, "missing")])
+def test_an_exception_on_one_rank_ends_all(tmp_path, rank, method):
+    program = on_rank(rank, f"fixation.FixationTask.{method} = lambda *given: 1 / 0")
+    status, errors = finish(
+        start(tmp_path / "a.h5", long_job("1e10"), launcher=ranks(2), program=program)
+    )
+    assert status == 1
+    assert f"rank {rank}" in errors
+    assert "ZeroDivisionError: division by zero" in errors
+
+
+def test_bad_input_is_reported_once(tmp_path):
+    status, errors = finish(start(tmp_path / "a.h5", job_text(game="w = 2"), launcher=ranks(2)))
+    assert (status, errors) == (2, "Error: w is 2: give a finite number from 0 to 1\n")

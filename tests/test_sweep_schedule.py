@@ -1,0 +1,58 @@
+"""The bundling of blocks into units, followed on a clock of guessed seconds."""
+
+import heapq
+import itertools
+
+import numpy as np
+from sweeping import job_text
+
+from hpcoop.fixation import ROW_FIELDS
+from hpcoop.store.ledger import Ledger
+from hpcoop.sweep import job, planning
+from hpcoop.sweep.messages import Finished, Report
+from hpcoop.sweep.schedule import Schedule
+
+
+def pretend(unit):
+    finished = []
+    for share in unit.shares:
+        rows = np.ones((len(share.blocks), len(ROW_FIELDS)))
+        rows[:, :2], rows[:, 3] = share.blocks, 0
+        seconds = share.seconds.sum()
+        finished.append(Finished(share.computation.key, rows, seconds, seconds))
+    return Report(finished, [])
+
+
+def follow(tmp_path, threads, **parts):
+    """The schedule, its ledger, and the share of the threads' time that was used."""
+    (tmp_path / "job.toml").write_text(job_text(series="", **parts))
+    plan, ledger = planning.make_plan(job.read_job(tmp_path / "job.toml"), 1), Ledger()
+    schedule = Schedule(plan, ledger, threads)
+    running, order, now, used = [], itertools.count(), 0.0, 0.0
+    while not schedule.finished:
+        while len(running) < threads and schedule.has_more:
+            if unit := schedule.take():
+                seconds = sum(share.seconds.sum() for share in unit.shares)
+                used += seconds
+                heapq.heappush(running, (now + seconds, next(order), unit))
+        now, _, unit = heapq.heappop(running)
+        schedule.accept(pretend(unit))
+    return schedule, ledger, used / (now * threads)
+
+
+def test_one_big_point_keeps_many_threads_busy(tmp_path):
+    fixation = '[fixation]\nmethod = "count"\nruns = 1e9'
+    parts = {"graph": '"torus:10x10"', "game": "sigma_rel = 0", "landscapes": ""}
+    schedule, ledger, efficiency = follow(tmp_path, 16, fixation=fixation, **parts)
+    assert [outcome.runs for outcome in ledger.outcomes.values()] == [10**9]
+    assert efficiency > 0.95
+    assert schedule.progress()[2] < 1e-6
+
+
+def test_tiny_points_share_units(tmp_path):
+    game = "b_over_c = {from = 1, to = 20, count = 100}"
+    fixation = '[fixation]\nmethod = "count"\nruns = 50'
+    schedule, _, efficiency = follow(tmp_path, 2, graph='"cycle:12"', game=game, fixation=fixation)
+    assert schedule.done == 400
+    assert schedule.units < 100
+    assert efficiency > 0.9
