@@ -4,7 +4,7 @@ VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 BIN = $(VENV)/bin
 
-.PHONY: help quickstart test lint parallel test-cluster
+.PHONY: help quickstart test lint parallel test-cluster paper paper-quick
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -21,6 +21,12 @@ lint: $(VENV)/.with-formats,lint ## check style and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+paper: $(VENV)/.with-mpich,formats ## run the paper's jobs, or go on with them, and draw its figures
+	$(BIN)/python analysis/reproduce.py
+
+paper-quick: $(VENV)/.with-mpich,formats ## the same at smaller sizes, in results/paper-quick
+	$(BIN)/python analysis/reproduce.py --quick
 
 parallel: ## build .venv-parallel against this machine's MPI and parallel HDF5
 	PYTHON="$(PYTHON)" slurm/build-parallel.sh "$(PARALLEL_VENV)"
