@@ -28,7 +28,7 @@ def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
     """Return ``value`` as an int in [low, high]. Floats such as 1e7 will do."""
     if not isinstance(value, bool) and isinstance(value, Real):
         integral = isinstance(value, Integral) or float(value).is_integer()
-        if integral and low <= (result := math.trunc(value)) <= high:
+        if integral and low <= (result := int(value)) <= high:  # type: ignore[call-overload]
             return result
     raise InputError(f"{name} is {_shown(value)}: give a whole number{_span(low, high)}")
 

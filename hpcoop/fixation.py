@@ -188,6 +188,12 @@ class FixationTask:
         """Rough CPU seconds of the whole request."""
         return exact.seconds(self.model) if self.method == "exact" else self._simulation_seconds()
 
+    def total_blocks(self) -> int:
+        """Roughly how many blocks the whole request needs."""
+        if self.method == "exact":
+            return 1
+        return self._likely_blocks() * (1 if self.request.runs else 2)
+
     @cached_property
     def _engine(self) -> Engine:
         return engines.for_fixation(self.model)
@@ -217,21 +223,21 @@ class FixationTask:
         return step * self._forecast.run_steps / at_once, tail
 
     @cached_property
-    def _largest_block(self) -> int:
+    def _ample_block(self) -> int:
         per_run, tail = self._costs
-        return int(max(0.1, 20 * tail) / per_run)
+        return 1 + int(max(0.05, 20 * tail) / per_run)
 
     def _wanted(self, rows: Rows) -> Blocks:
         if self.method == "exact":
             return np.array([[0, 1]], np.int64)
         if self.request.runs is not None:
-            return run_plan.for_runs(self.request.runs, self._largest_block)
+            return run_plan.for_runs(self.request.runs, self._ample_block)
 
         def outcome(blocks: Blocks) -> estimator.Estimate | None:
             places = run_plan.locate(blocks, rows)
             return self._combine(rows[places]) if places.min() >= 0 else None
 
-        limits = self._rel_error, self._max_runs, self._largest_block
+        limits = self._rel_error, self._max_runs, self._ample_block
         return run_plan.for_precision(*limits, self._forecast.rho, outcome)
 
     def _combine(self, rows: Rows) -> estimator.Estimate:
@@ -242,11 +248,14 @@ class FixationTask:
         gain = 1 if self.method == "count" else _MARTINGALE_GAIN
         return self.request.runs or max(1e4, 2 / (gain * self._forecast.rho * self._rel_error**2))
 
+    def _likely_blocks(self) -> int:
+        runs = self.request.runs or min(self._likely_runs, self._max_runs)
+        return len(run_plan.for_runs(math.ceil(runs), self._ample_block))
+
     def _simulation_seconds(self) -> float:
         runs = self.request.runs or min(self._likely_runs, self._max_runs)
         per_run, tail = self._costs
-        blocks = 32 * math.log2(2 + runs / 256) + runs / self._largest_block
-        return runs * per_run + tail * min(blocks, runs * self._forecast.rho)
+        return runs * per_run + tail * min(self._likely_blocks(), runs * self._forecast.rho)
 
     def _exact_is_cheapest(self) -> bool:
         seconds, request = exact.seconds(self.model), self.request

@@ -1,8 +1,8 @@
 """The engine for cycles: arcs for fixation, domain walls for series."""
 
-import itertools
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from hpcoop import potentials
 from hpcoop.engines.base import Engine, Invasion, Key, Pack, numpy_stream, scattered
 from hpcoop.kernels import arcs, walls
 from hpcoop.kernels.tally import DRIFT
+from hpcoop.model import Model
 from hpcoop.threads import Stop
 
 _ATTEMPTS_PER_CALL = 2_000_000
@@ -23,32 +24,13 @@ class CycleEngine(Engine):
     @cached_property
     def tables(self) -> walls.Tables:
         sites = self.model.graph.size
-        moves = np.empty((2, 3, 3, sites, 2))
-        for left, left_gap, right_gap in itertools.product((0, 1), (1, 2, 3), (1, 2, 3)):
-            chances = moves[left, left_gap - 1, right_gap - 1]
-            chances[:, 0] = self._conquest(1, left, left_gap, right_gap)
-            chances[:, 1] = np.roll(self._conquest(-1, 1 - left, right_gap, left_gap), -1)
-        most = float(moves.sum(axis=-1).max())
-        moves /= most
-        moves[..., 1] = 1 - moves[..., 1]
+        rightward = _conquests(self.model, self.model.benefits)
+        # In a mirror, wall x is wall -2 - x, and its two sides trade places.
+        mirrored = _conquests(self.model, self.model.benefits[::-1])
+        leftward = np.roll(mirrored[::-1, :, :, ::-1], -1, axis=-1).swapaxes(1, 2)
+        most = float((rightward + leftward).max())
+        moves = np.stack([rightward / most, 1 - leftward / most], axis=-1)
         return walls.Tables(moves.reshape(-1, 2), sites, most / sites)
-
-    def _conquest(self, way: int, own: int, behind: int, ahead: int) -> NDArray[np.float64] | float:
-        """The chance that each site fills its neighbour on that side, if the neighbour dies.
-
-        Counting from the wall between them, ``behind`` sites play ``own`` and ``ahead`` do not.
-        """
-        if ahead == 1:
-            return 0.5  # certain, but the wall on the far side claims the other half
-        model, other = self.model, 1 - own
-
-        def fitness(offset: int, back: int, middle: int, front: int) -> NDArray[np.float64]:
-            gifts = (np.roll(model.benefits, -way * (offset + side)) for side in (-1, 1))
-            payoff = next(gifts) * back + next(gifts) * front - 2 * model.c * middle
-            return 1 - model.w + model.w * payoff
-
-        claim = fitness(0, own if behind > 1 else other, own, other)
-        return claim / (claim + fitness(2, other, other, other if ahead > 2 else own))
 
     def step_seconds(self) -> float:
         return 7e-9 / self.model.graph.size
@@ -76,6 +58,24 @@ class CycleEngine(Engine):
     def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:
         generator, noise = numpy_stream(key, index)
         return _Walls(self.tables, scattered(generator, self.model.graph.size, cooperators), noise)
+
+
+def _conquests(model: Model, benefits: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The chance that site x fills site x + 1 if that dies, across a wall.
+
+    The axes are x's strategy, the gaps behind and ahead of the wall (1, 2 or more), and x.
+    """
+    own, behind, ahead = np.ix_((0, 1), (1, 2, 3), (1, 2, 3), (0,))[:3]
+    other = 1 - own
+
+    def fitness(offset: int, back: Any, middle: Any, front: Any) -> NDArray[np.float64]:
+        gifts = np.roll(benefits, 1 - offset) * back + np.roll(benefits, -1 - offset) * front
+        return 1 - model.w + model.w * (gifts - 2 * model.c * middle)
+
+    claim = fitness(0, np.where(behind > 1, own, other), own, other)
+    rival = fitness(2, other, other, np.where(ahead > 2, other, own))
+    # A lone site is certain to fall, but the wall on its far side claims the other half.
+    return np.where(ahead > 1, claim / (claim + rival), 0.5)
 
 
 class _Walls(Pack):

@@ -23,24 +23,29 @@ class LaneEngine(Engine):
     @property
     def runs_at_once(self) -> int:
         # The error bar measures the correlation, so this only keeps it from wasting runs.
-        return min(64 * _RUN_WORDS, 1 + int(2 / self._correlation))
+        return min(64 * _RUN_WORDS, 1 + int(2 / self._site_correlation))
 
     @property
     def pack_width(self) -> int:
         # A hundred trajectories make too few packs to measure it, so it must be negligible.
-        return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / self._correlation))
+        correlation = self._site_correlation + self._height_correlation
+        return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / correlation))
+
+    # Two empirical upper estimates of the correlation between lanes, fitted on lattices, paths,
+    # stars, cliques and weighted networks. benchmarks/verify.py measures what they leave.
+    @cached_property
+    def _site_correlation(self) -> float:
+        """From sharing the dying site, which matters if a few sites have much of the degree."""
+        degrees = self.model.graph.degrees
+        concentration = float(np.sum((degrees / degrees.sum()) ** 2))
+        return 0.25 * concentration + concentration**2
 
     @cached_property
-    def _correlation(self) -> float:
-        """An empirical upper estimate of the correlation between two lanes' levels.
-
-        The shared dying site matters where few sites carry much of the degree, and the shared
-        heights grow with selection. ``benchmarks/verify.py`` measures what is left.
-        """
+    def _height_correlation(self) -> float:
+        """From sharing the heights of the fitness tests."""
         model, degrees = self.model, self.model.graph.degrees
-        concentration = float(np.sum((degrees / degrees.sum()) ** 2))
-        cost = model.w * model.c * float(np.average(degrees, weights=degrees)) / (1 - model.w)
-        return 0.25 * concentration + concentration**2 + 0.15 * cost + 0.009 * self._tests_per_step
+        cost = model.w * model.c * float(np.sum(degrees**2) / degrees.sum()) / (1 - model.w)
+        return 0.15 * cost + 0.009 * self._tests_per_step
 
     @cached_property
     def tables(self) -> tuple[Tables, int]:
@@ -53,7 +58,7 @@ class LaneEngine(Engine):
         return float(np.mean(np.minimum(ceiling / floor, 8 * ceiling / (1 - self.model.w)))) - 1
 
     def is_swamped(self, replicas: int) -> bool:
-        return self._tests_per_step > 2 * replicas
+        return self._tests_per_step > 30 * replicas
 
     def step_seconds(self) -> float:
         graph = self.model.graph
