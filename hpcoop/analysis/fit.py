@@ -36,10 +36,10 @@ class SciFit:
     """A line through rho/rho0 against SCI. Make one with ``fit_sci``.
 
     ``covariance`` is that of (intercept, slope). ``scatter`` is the standard deviation about
-    the line that the error bars do not explain. ``r_squared`` is over the fitted points.
-    ``points`` has the added columns fitted (bool), line and residual. ``residuals`` has a row
-    for each family of landscapes: count, fitted, mean, mean_stderr (from the error bars), rms
-    and worst.
+    the line that the error bars do not explain. ``r_squared`` is over the fitted points, with
+    their weights. ``points`` has the added columns fitted (bool), line and residual.
+    ``residuals`` has a row for each family of landscapes: count, fitted, mean, mean_stderr (which
+    includes the line's error), rms and worst.
     """
 
     slope: float
@@ -84,13 +84,15 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
         )
 
     noise = (points["rho_stderr"] / points["rho0"]).to_numpy(float) ** 2 + (_EXACT * y) ** 2
-    solver, covariance, scatter = _line(x[fitted], y[fitted], noise[fitted])
+    variance = noise.copy()
+    solver, variance[fitted], scatter = _line(x[fitted], y[fitted], noise[fitted])
     line = solver @ y[fitted]
     shared = float(points["rho0_stderr"].iloc[0] / points["rho0"].iloc[0])
-    covariance += np.outer(line, line) * shared**2
+    covariance = (solver * variance[fitted]) @ solver.T + np.outer(line, line) * shared**2
 
     residual = y - line[0] - line[1] * x
-    spread = np.sum((y[fitted] - y[fitted].mean()) ** 2)
+    weight = fitted / (noise + scatter**2)
+    spread = weight @ (y - np.average(y, weights=weight)) ** 2
     points = points.assign(fitted=chosen, line=y - residual, residual=residual)
     influence = np.zeros((2, x.size))
     influence[:, fitted] = solver
@@ -99,11 +101,11 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
         slope_stderr=float(np.sqrt(covariance[1, 1])),
         intercept=float(line[0]),
         intercept_stderr=float(np.sqrt(covariance[0, 0])),
-        r_squared=float(1 - np.sum(residual[fitted] ** 2) / spread) if spread else np.nan,
+        r_squared=float(1 - weight @ residual**2 / spread) if spread else np.nan,
         scatter=scatter,
         covariance=covariance,
         points=points,
-        residuals=_by_family(points, influence, noise, shared),
+        residuals=_by_family(points, influence, variance, shared),
     )
 
 
@@ -117,7 +119,7 @@ def _chosen(points: pd.DataFrame, through: Collection[str] | str | None) -> NDAr
 
 
 def _line(x: _Array, y: _Array, noise: _Array) -> tuple[_Array, _Array, float]:
-    """The matrix that turns y into (intercept, slope), their covariance, and the scatter."""
+    """The matrix that turns y into (intercept, slope), the variance of each y, and the scatter."""
 
     def solve(scatter: float) -> tuple[_Array, _Array, _Array]:
         weight = 1 / (noise + scatter**2)
@@ -132,18 +134,17 @@ def _line(x: _Array, y: _Array, noise: _Array) -> tuple[_Array, _Array, float]:
         return float(weight @ residual**2) - (x.size - 2)
 
     if excess(0.0) <= 0:
-        solver = solve(0.0)[0]
-        return solver, (solver * noise) @ solver.T, 0.0
+        return solve(0.0)[0], noise, 0.0
     scatter = optimize.brentq(excess, 0, 2 * np.ptp(y), xtol=1e-16)
     solver, weight, residual = solve(scatter)
     freedom = 1 - solver[0] - solver[1] * x
     # A point that sets the line alone has no residual to tell of its scatter.
     share = np.divide(weight * residual**2, freedom, out=np.ones(x.size), where=freedom > 1e-6)
-    return solver, (solver * (noise + scatter**2 * share)) @ solver.T, float(scatter)
+    return solver, noise + scatter**2 * share, float(scatter)
 
 
 def _by_family(
-    points: pd.DataFrame, influence: _Array, noise: _Array, shared: float
+    points: pd.DataFrame, influence: _Array, variance: _Array, shared: float
 ) -> pd.DataFrame:
     x, residual = points["sci"].to_numpy(float), points["residual"].to_numpy()
     rows = []
@@ -158,9 +159,9 @@ def _by_family(
                 "count": own.size,
                 "fitted": bool(points["fitted"].iloc[members].any()),
                 "mean": own.mean(),
-                "mean_stderr": np.sqrt(gradient**2 @ noise + (shared * own.mean()) ** 2),
+                "mean_stderr": np.sqrt(gradient**2 @ variance + (shared * own.mean()) ** 2),
                 "rms": np.sqrt(np.mean(own**2)),
                 "worst": own[np.argmax(np.abs(own))],
             }
         )
-    return pd.DataFrame(rows).set_index("family")
+    return pd.DataFrame(rows).set_index("family").round(10)  # the rest is rounding

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hpcoop.store import Results
 
 _Array = NDArray[np.float64]
+_FEWEST_FOR_ERROR = 5  # the spread of fewer trajectories can be tiny by chance
 _FROM_TABLE = ("point", *tables.PARAMETERS, "kind", "family", "sci", "partial", "time")
 _COLUMNS = (
     *_FROM_TABLE,
@@ -138,4 +139,4 @@ def _plateau(series: "SeriesResult") -> tuple[float, ...]:
 
 def _mean(values: _Array) -> tuple[float, float]:
     mean = float(values.mean()) if values.size else np.nan
-    return mean, float(stats.sem(values)) if values.size > 1 else np.nan
+    return mean, float(stats.sem(values)) if values.size >= _FEWEST_FOR_ERROR else np.nan

@@ -75,7 +75,7 @@ def plot_families(
             *rows[[x, y, stderr]].to_numpy(float).T,
             color=colour,
             marker=style.MARKERS[at % len(style.MARKERS)],
-            markersize=5.5 if few else 2.8,
+            markersize=5.5 if few or len(points) < 30 else 3,
             markeredgewidth=0,
             linestyle="none",
             elinewidth=0.6,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, TwoSlopeNorm
 from numpy.typing import NDArray
 
 from hpcoop import checks
@@ -87,7 +87,7 @@ def plot_heatmap(
         shown = tables.measured(table, value)
         widest = np.abs(shown[value].to_numpy(float) - 1).max(initial=1e-6)
         span = widest if span is None else checks.number("span", span, 1e-12)
-        colours, scale = style.DIVERGING, Normalize(1 - span, 1 + span)
+        colours, scale = style.DIVERGING, TwoSlopeNorm(1, max(0, 1 - span), 1 + span)
     tables.require_one(table, tables.parameters_but(x, y))
     across, up = np.unique(table[x]), np.unique(table[y])
     cells = np.full((up.size, across.size), np.nan)

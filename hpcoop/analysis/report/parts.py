@@ -109,9 +109,9 @@ def text(value: Any) -> str:
 def with_error(value: float, stderr: float) -> str:
     """A value to the digits that two figures of its error warrant."""
     if not (math.isfinite(value) and math.isfinite(stderr) and stderr > 0):
-        return f"{value:.7g}" if stderr == 0 and math.isfinite(value) else text(value)
+        return f"{value + 0.0:.7g}" if stderr == 0 and math.isfinite(value) else text(value)
     last = math.floor(math.log10(stderr)) - 1
-    if -9 <= last <= 0:
+    if -9 <= last <= 0 and max(abs(value), stderr) >= 1e-3:
         return f"{value:.{-last}f} ± {stderr:.{-last}f}"
     digits = math.floor(math.log10(abs(value))) - last if value else 0
     return f"{value:.{min(max(digits, 0), 12)}e} ± {stderr:.1e}"
