@@ -117,6 +117,23 @@ class SeriesResult:
             return np.sqrt(np.maximum(scatter, 0) / (count * (count - 1)))
 
 
+def from_counts(
+    counts: NDArray[np.int32],
+    absorbed_at: NDArray[np.int64],
+    sites: int,
+    times: NDArray[np.int64],
+    snapshot_times: NDArray[np.int64],
+    snapshots: NDArray[np.uint8],
+    engine: str,
+    seed: int,
+) -> SeriesResult:
+    """A result from each trajectory's cooperators at each time, and its step of absorption."""
+    fixation = np.where(counts[:, -1] == sites, absorbed_at, np.nan)
+    extinction = np.where(counts[:, -1] == 0, absorbed_at, np.nan)
+    level = counts / sites
+    return SeriesResult(times, level, fixation, extinction, snapshot_times, snapshots, engine, seed)
+
+
 def time_series(
     model: Model,
     steps: float = 1e9,
@@ -189,16 +206,8 @@ class SeriesTask:
         ends = np.hstack([[], *(part["absorbed_at"][:kept] for part, kept in parts)])
         sites = self.model.graph.size
         snapshots = blocks[0]["snapshots"] if 0 in blocks else np.empty((0, sites), np.uint8)
-        return SeriesResult(
-            times=self.request.times.copy(),
-            level=counts / sites,
-            fixation_times=np.where(counts[:, -1] == sites, ends, np.nan),
-            extinction_times=np.where(counts[:, -1] == 0, ends, np.nan),
-            snapshot_times=self.request.snapshot_times[: len(snapshots)],
-            snapshots=snapshots,
-            engine=self.engine,
-            seed=self.seed,
-        )
+        times = self.request.times.copy(), self.request.snapshot_times[: len(snapshots)]
+        return from_counts(counts, ends, sites, *times, snapshots, self.engine, self.seed)
 
 
 class SeriesRun:

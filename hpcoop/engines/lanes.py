@@ -32,7 +32,7 @@ class LaneEngine(Engine):
         return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / correlation))
 
     # Two empirical upper estimates of the correlation between lanes, fitted on lattices, paths,
-    # stars, cliques and weighted networks. benchmarks/verify.py measures what they leave.
+    # stars, cliques and weighted networks. tests/verify.py measures what they leave.
     @cached_property
     def _site_correlation(self) -> float:
         """From sharing the dying site, which matters if a few sites have much of the degree."""
@@ -117,16 +117,9 @@ class _LanePack(Pack):
         }
 
     def fill(self, times: NDArray[np.int64], counts: NDArray[np.int32]) -> int:
-        now, sample = self.arrays["clock"].tolist()
-        until = min(now + self._stride, int(times[sample]))
-        lane_series.run_rounds(self._tables, self._lanes, now, until, self.absorbed_at)
-        filled = len(times) if self.absorbed_at.min() >= 0 else sample + (until == times[sample])
-        if filled > sample:
-            totals = np.zeros(64 * _SERIES_WORDS, np.uint64)
-            lane_series.count_cooperators(self._lanes.state[:-2], totals)
-            counts[:, sample:filled] = totals[: len(counts), None]
-        self.arrays["clock"][:] = until, filled
-        return int(filled)
+        clock, ends = self.arrays["clock"], self.absorbed_at
+        lane_series.run_lanes(self._tables, self._lanes, clock, ends, times, counts, self._stride)
+        return int(clock[lane_series.SAMPLES])
 
     @property
     def absorbed_at(self) -> NDArray[np.int64]:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import kernel, piece
 from hpcoop.kernels.lanes import Tables
-from hpcoop.kernels.vectors import element, load, repeat, store, where
+from hpcoop.kernels.vectors import add_product, element, load, repeat, store, where
 
-GROUP = 16  # lanes whose drift is computed together
+GROUP = 32  # lanes whose drift is computed together
 _GROUP = (0,) * GROUP
 
 
@@ -37,18 +37,19 @@ class Drift(NamedTuple):
 def _flip_chances(tables: Tables, drift: Drift) -> None:
     """Fill ``drift.flip`` for the group of lanes in ``drift.bits``."""
     bits, first_link = drift.bits, tables.first_link
+    base = repeat(drift.base, _GROUP)
     for site in range(bits.size):
-        fitness = drift.base - where(bits[site], repeat(drift.cost[site], _GROUP))
+        fitness = where(bits[site], base - drift.cost[site], base)
         for link in range(first_link[site], first_link[site + 1]):
-            fitness += where(bits[tables.neighbour[link]], repeat(drift.gift[link], _GROUP))
+            fitness = where(bits[tables.neighbour[link]], fitness + drift.gift[link], fitness)
         store(drift.fitness, site, fitness)
     for site in range(bits.size):
         total = unlike = repeat(0.0, _GROUP)
         for link in range(first_link[site], first_link[site + 1]):
             parent = tables.neighbour[link]
-            claim = load(drift.fitness, parent, _GROUP) * drift.weight[link]
-            total += claim
-            unlike += where(bits[parent] ^ bits[site], claim)
+            fitness, weight = load(drift.fitness, parent, _GROUP), drift.weight[link]
+            total = add_product(total, fitness, weight)
+            unlike = where(bits[parent] ^ bits[site], add_product(unlike, fitness, weight), unlike)
         store(drift.flip, site, unlike / total)
 
 
@@ -63,9 +64,9 @@ def add_drift(
         for site in range(drift.bits.size):
             mutants = drift.bits[site] ^ np.uint64(resident)
             flip = load(drift.flip, site, _GROUP)
-            exponent += where(mutants, repeat(drift.exponent[potential, site], _GROUP))
-            rises += where(~mutants, flip * drift.rise[potential, site])
-            falls += where(mutants, flip * drift.fall[potential, site])
+            exponent = where(mutants, exponent + drift.exponent[potential, site], exponent)
+            rises = where(~mutants, add_product(rises, flip, drift.rise[potential, site]), rises)
+            falls = where(mutants, add_product(falls, flip, drift.fall[potential, site]), falls)
         total, change = 0.0, rises - falls
         for lane in range(GROUP):
             if element(change, lane) != 0:

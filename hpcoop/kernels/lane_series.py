@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel
+from hpcoop.kernels.jit import kernel, piece
 from hpcoop.kernels.lanes import Lanes, Tables, advance, last_change, seed, uniform_lanes
 from hpcoop.kernels.random import ONE, draw, seeded, split
-from hpcoop.kernels.vectors import element, load, lowest_bit, repeat, store, where
+from hpcoop.kernels.vectors import element, lowest_bit, repeat, store, where
 
+NOW, SAMPLES = range(2)  # the entries of a pack's clock
 _WORD = (0,) * 64
 
 
@@ -25,34 +26,58 @@ def scatter(
             lanes.state[last if lanes.state[site, word] & bit else site, word] |= bit
 
 
+@piece
+def _note_absorbed(lanes: Lanes, now: int, steps: int, absorbed_at: NDArray[np.int64]) -> int:
+    """Time the lanes that were absorbed in the round after ``now``. Return how many."""
+    lost, fixed = uniform_lanes(lanes)
+    newly = 0
+    for word in range(len(lanes.words)):
+        ended = element(lost | fixed, word)
+        while ended:
+            bit = lowest_bit(ended)
+            if 64 * word + bit >= absorbed_at.size:
+                break
+            if absorbed_at[64 * word + bit] < 0:
+                absorbed_at[64 * word + bit] = now + last_change(lanes, steps, word, bit)
+                newly += 1
+            ended &= ended - ONE
+    return newly
+
+
+@piece
+def _count_cooperators(lanes: Lanes, totals: NDArray[np.uint64]) -> None:
+    for word in range(len(lanes.words)):
+        total = repeat(0, _WORD)
+        for site in range(lanes.sites):
+            total = where(lanes.state[site, word], total + ONE, total)
+        store(totals, word, total)
+
+
 @kernel
-def run_rounds(
-    tables: Tables, lanes: Lanes, now: int, until: int, absorbed_at: NDArray[np.int64]
+def run_lanes(
+    tables: Tables,
+    lanes: Lanes,
+    clock: NDArray[np.int64],
+    absorbed_at: NDArray[np.int64],
+    times: NDArray[np.int64],
+    counts: NDArray[np.int32],
+    stride: int,
 ) -> None:
-    """Go from step ``now`` to ``until``, and note when lanes are absorbed (-1: not yet)."""
-    running = 0
+    """Carry the trajectories on for at most ``stride`` steps, counting cooperators at ``times``."""
+    now, sample, running = clock[NOW], clock[SAMPLES], 0
     for lane in range(absorbed_at.size):
         running += absorbed_at[lane] < 0
-    while now < until and running:
-        steps = min(lanes.changed.shape[0], until - now)
-        advance(tables, lanes, np.int64(0), steps)
-        lost, fixed = uniform_lanes(lanes)
-        for word in range(len(lanes.words)):
-            ended = element(lost | fixed, word)
-            while ended:
-                bit = lowest_bit(ended)
-                if 64 * word + bit < absorbed_at.size and absorbed_at[64 * word + bit] < 0:
-                    absorbed_at[64 * word + bit] = now + last_change(lanes, steps, word, bit)
-                    running -= 1
-                ended &= ended - ONE
-        now += steps
-
-
-@kernel
-def count_cooperators(state: NDArray[np.uint64], counts: NDArray[np.uint64]) -> None:
-    """Add each lane's cooperators to ``counts``, which has 64 entries for each word."""
-    for word in range(state.shape[1]):
-        total = load(counts, word, _WORD)
-        for site in range(state.shape[0]):
-            total += where(state[site, word], repeat(1, _WORD))
-        store(counts, word, total)
+    pause, totals = now + stride, np.empty(64 * len(lanes.words), np.uint64)
+    while sample < times.size and now < pause:
+        if running and now < times[sample]:
+            steps = min(lanes.changed.shape[0], times[sample] - now)
+            advance(tables, lanes, np.int64(0), steps)
+            running -= _note_absorbed(lanes, now, steps, absorbed_at)
+            now += steps
+            continue
+        _count_cooperators(lanes, totals)
+        filled = sample + 1 if running else times.size
+        for lane in range(absorbed_at.size):
+            counts[lane, sample:filled] = totals[lane]
+        sample, pause = filled, pause - lanes.sites // 2  # about what the count cost in steps
+    clock[NOW], clock[SAMPLES] = now, sample

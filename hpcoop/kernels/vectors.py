@@ -138,15 +138,27 @@ def mix(typing: Any, mask: Any, if_clear: Any, if_set: Any) -> Any:
 
 
 @intrinsic
-def where(typing: Any, word: Any, vector: Any) -> Any:
-    """Element k of ``vector`` if bit k of ``word`` is set, and otherwise zero."""
+def where(typing: Any, word: Any, if_set: Any, if_clear: Any) -> Any:
+    """Element k of ``if_set`` if bit k of ``word`` is set, and otherwise that of ``if_clear``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.trunc(args[0], ir.IntType(vector.count))
-        mask = builder.bitcast(bits, ir.VectorType(_BIT, vector.count))
-        return builder.select(mask, args[1], args[1].type(None))
+        bits = builder.trunc(args[0], ir.IntType(if_set.count))
+        return builder.select(builder.bitcast(bits, ir.VectorType(_BIT, if_set.count)), *args[1:])
 
-    return vector(types.uint64, vector), emit
+    return if_set(types.uint64, if_set, if_clear), emit
+
+
+@intrinsic
+def add_product(typing: Any, total: Any, vector: Any, factor: Any) -> Any:
+    """``total + vector * factor`` for floats, rounded once."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = _spread(context, builder, args[2], factor, vector)
+        return _call(
+            builder, f"llvm.fma.v{vector.count}f64", args[0].type, args[1], factors, args[0]
+        )
+
+    return vector(total, vector, factor), emit
 
 
 @intrinsic
