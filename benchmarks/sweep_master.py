@@ -24,11 +24,13 @@ from mpi4py import MPI
 from hpcoop.fixation import ROW_FIELDS
 from hpcoop.store.journal import Journal
 from hpcoop.store.ledger import Ledger
+from hpcoop.store.outcomes import FixationOutcome
+from hpcoop.store.plan import FIXATION
 from hpcoop.sweep.alarm import Alarm
 from hpcoop.sweep.crew import Crew
 from hpcoop.sweep.dealing import Master
 from hpcoop.sweep.job import read_job
-from hpcoop.sweep.messages import Close, Closed, Finished, Report, Unit
+from hpcoop.sweep.messages import Close, Closed, Finished, Report, Share
 from hpcoop.sweep.planning import make_plan
 from hpcoop.sweep.ranks import Post
 from hpcoop.sweep.schedule import Schedule
@@ -44,7 +46,7 @@ count = {count}
 method = "martingale"
 runs = {runs}
 """
-JOBS = {"1,000 points of 1e9 runs": (1_000, 1e9), "5,000 points of 1e8 runs": (5_000, 1e8)}
+JOBS = ((20_000, 1e8), (2_000, 2e9), (20, 2e11))  # points, and runs at each
 
 
 def efficiency(ranks: int, unit: float, service: float) -> float:
@@ -55,18 +57,22 @@ def efficiency(ranks: int, unit: float, service: float) -> float:
 
 
 def stand_in(comm: Any) -> None:
+    plan = comm.bcast(None)
     generator, sending = np.random.default_rng(0), []
+    blocks = plan.task(FIXATION, 0).missing(np.empty((0, 2)))  # much the same at every point
     while not isinstance(unit := comm.recv(source=0), Close):
-        assert isinstance(unit, Unit)
-        finished = []
-        for share in unit.shares:
-            rows = generator.random((len(share.blocks), len(ROW_FIELDS)))
-            rows[:, :2] = share.blocks
-            rows[:, ROW_FIELDS.index("fixed")] = share.blocks[:, 1] // 50
+        report = Report([], {}, [])
+        for item in unit.items:
+            if not isinstance(item, Share):
+                report.outcomes[item.key] = FixationOutcome(done=True)
+                item = Share(item, blocks, np.array([item.seconds]))
+            rows = generator.random((len(item.blocks), len(ROW_FIELDS)))
+            rows[:, :2] = item.blocks
+            rows[:, ROW_FIELDS.index("fixed")] = item.blocks[:, 1] // 50
             rows[:, ROW_FIELDS.index("unfinished")] = 0
-            seconds = float(share.seconds.sum())
-            finished.append(Finished(share.computation.key, rows, seconds, seconds))
-        sending.append(comm.isend(Report(finished, []), 0))
+            seconds = float(item.seconds.sum())
+            report.finished.append(Finished(item.computation.key, rows, seconds, seconds))
+        sending.append(comm.isend(report, 0))
     MPI.Request.Waitall(sending)
     comm.send(Closed(), 0)
 
@@ -74,12 +80,13 @@ def stand_in(comm: Any) -> None:
 def lead(comm: Any, name: str, job: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "job.toml").write_text(job)
-        plan = make_plan(read_job(Path(folder, "job.toml")), seed=1)
-        schedule = Schedule(plan, Ledger(), RANKS)
-        master = Master(schedule, Crew(plan, Journal(Path(folder)), 0), Post(comm), [0, RANKS])
+        plan = comm.bcast(make_plan(read_job(Path(folder, "job.toml")), seed=1))
+        schedule, post = Schedule(plan, Ledger(), RANKS), Post(comm)
+        master = Master(schedule, Crew(plan, Journal(Path(folder)), 0), post, [0, RANKS])
         began = time.process_time()
         master.run(Alarm(), tick=lambda: None)
         service = (time.process_time() - began) / schedule.units
+        post.flush()
     unit = schedule.progress()[1] / schedule.units
     print(
         f"{name}: {schedule.units:,} units of {unit:.1f} s; the master deals {1 / service:,.0f} a "
@@ -93,7 +100,8 @@ def main() -> None:
     comm = MPI.COMM_WORLD
     if comm.size != 2:
         sys.exit("run this as: mpiexec -n 2 python benchmarks/sweep_master.py")
-    for name, (count, runs) in JOBS.items():
+    for count, runs in JOBS:
+        name = f"{count:,} points of {runs:.0e} runs"
         if comm.rank:
             stand_in(comm)
         else:

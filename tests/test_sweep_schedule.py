@@ -8,19 +8,25 @@ from sweeping import job_text
 
 from hpcoop.fixation import ROW_FIELDS
 from hpcoop.store.ledger import Ledger
+from hpcoop.store.outcomes import FixationOutcome
 from hpcoop.sweep import job, planning
-from hpcoop.sweep.messages import Finished, Report
-from hpcoop.sweep.schedule import Schedule
+from hpcoop.sweep.messages import Finished, Report, Share
+from hpcoop.sweep.schedule import SHARE_SECONDS, Schedule
 
 
-def pretend(unit):
-    finished = []
-    for share in unit.shares:
-        rows = np.ones((len(share.blocks), len(ROW_FIELDS)))
-        rows[:, :2], rows[:, 3] = share.blocks, 0
-        seconds = share.seconds.sum()
-        finished.append(Finished(share.computation.key, rows, seconds, seconds))
-    return Report(finished, [])
+def pretend(plan, unit):
+    """The report of a unit, and its time."""
+    report = Report([], {}, [])
+    for item in unit.items:
+        if not isinstance(item, Share):
+            report.outcomes[item.key] = FixationOutcome(done=True)
+            blocks = plan.task(item.part, item.point).missing(np.empty((0, 2)))
+            item = Share(item, blocks, np.array([item.seconds + SHARE_SECONDS]))
+        rows = np.ones((len(item.blocks), len(ROW_FIELDS)))
+        rows[:, :2], rows[:, ROW_FIELDS.index("unfinished")] = item.blocks, 0
+        seconds = item.seconds.sum()
+        report.finished.append(Finished(item.computation.key, rows, seconds, seconds))
+    return report, sum(each.seconds for each in report.finished)
 
 
 def follow(tmp_path, threads, **parts):
@@ -32,11 +38,11 @@ def follow(tmp_path, threads, **parts):
     while not schedule.finished:
         while len(running) < threads and schedule.has_more:
             if unit := schedule.take():
-                seconds = sum(share.seconds.sum() for share in unit.shares)
+                report, seconds = pretend(plan, unit)
                 used += seconds
-                heapq.heappush(running, (now + seconds, next(order), unit))
-        now, _, unit = heapq.heappop(running)
-        schedule.accept(pretend(unit))
+                heapq.heappush(running, (now + seconds, next(order), report))
+        now, _, report = heapq.heappop(running)
+        schedule.accept(report)
     return schedule, ledger, used / (now * threads)
 
 

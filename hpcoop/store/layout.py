@@ -105,6 +105,7 @@ def _fixation_blocks(ledger: Ledger) -> dict[str, Dataset]:
         from hpcoop.fixation import ROW_FIELDS
 
         fields = tuple(ROW_FIELDS)
+        rows = [_widened(each, len(fields)) for each in rows]
     return {
         "blocks/key": _whole(column(keys, str)),
         "blocks/first": _whole(_firsts(counts)),
@@ -112,6 +113,11 @@ def _fixation_blocks(ledger: Ledger) -> dict[str, Dataset]:
         "blocks/fields": _whole(column(fields, str)),
         "blocks/rows": _joined(list(rows), np.float64, len(fields)),
     }
+
+
+def _widened(rows: NDArray[np.float64], width: int) -> NDArray[np.float64]:
+    """Exact answers outlive a release, but its rows may have had other trailing zeros."""
+    return rows if rows.shape[1] == width else np.pad(rows, ((0, 0), (0, width)))[:, :width]
 
 
 def places_in_file(ledger: Ledger) -> dict[str, dict[int, Place]]:

@@ -100,7 +100,7 @@ class Results:
 
     def trajectories(self, point: int) -> "SeriesResult":
         """The single trajectories and snapshots of a ``point`` of the series table."""
-        from hpcoop.series import SeriesResult
+        from hpcoop.series import from_counts
 
         ensembles, plan = self._tables["ensembles"], self._plan
         rows = np.flatnonzero(ensembles["point"] == checks.whole("point", point, 0))
@@ -118,16 +118,8 @@ class Results:
 
         snapshots = joined("snapshots").reshape(-1, sites)
         counts, ends = joined("counts", plan.times.size)[:count], joined("absorbed_at")[:count]
-        return SeriesResult(
-            times=plan.times.copy(),
-            level=counts / sites,
-            fixation_times=np.where(counts[:, -1] == sites, ends, np.nan),
-            extinction_times=np.where(counts[:, -1] == 0, ends, np.nan),
-            snapshot_times=plan.snapshot_times[: len(snapshots)].copy(),
-            snapshots=snapshots,
-            engine=engine,
-            seed=plan.seed,
-        )
+        times, snapshot_times = plan.times.copy(), plan.snapshot_times[: len(snapshots)].copy()
+        return from_counts(counts, ends, sites, times, snapshot_times, snapshots, engine, plan.seed)
 
     @cached_property
     def _landscapes(self) -> dict[str, dict[str, NDArray[np.float64]]]:

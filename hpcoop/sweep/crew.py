@@ -4,22 +4,31 @@ import queue
 import threading
 import time
 import traceback
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hpcoop.checks import InputError
-from hpcoop.store import terminal
+from hpcoop.store import outcomes, terminal
 from hpcoop.store.journal import Journal
 from hpcoop.store.ledger import Place
-from hpcoop.store.plan import FIXATION, Plan
+from hpcoop.store.plan import FIXATION, Computation, Plan
 from hpcoop.sweep.messages import Advance, Failure, Finished, Report, Share, Unit
 from hpcoop.threads import Stop
 
 CHECKPOINT_SECONDS = 20.0
 GRACE_SECONDS = 1.5  # for a thread to stop; the exact solver and the compiler cannot
 _OVERTIME = 1.5
-_FIRST_SLICE_SECONDS = 0.02
+_SHORTEST_SLICE, _LONGEST_SLICE = 0.01, 10.0
 _FIRST_STRETCH_SECONDS = 0.5
+
+
+class _Shift(NamedTuple):
+    """A thread's work on one unit."""
+
+    report: Report
+    deadline: float
+    first_slice: float
 
 
 class Crew:
@@ -61,7 +70,7 @@ class Crew:
             last.append(Failure(f"{self._journal.folder}: {error.strerror}"))
         for thread_id in list(self._unsent):
             if report := self._unsent.pop(thread_id, None):
-                last.append(Report(list(report.finished), []))
+                last.append(Report(list(report.finished), dict(report.outcomes), []))
         return [*iter(lambda: self.news(0), None), *last]
 
     def _work(self) -> None:
@@ -69,48 +78,67 @@ class Crew:
             self._do(unit)
 
     def _do(self, unit: Unit) -> None:
-        report = self._unsent[threading.get_ident()] = Report([], list(unit.shares))
-        deadline = time.monotonic() + _OVERTIME * unit.seconds
-        try:
-            while report.left and not self._stop.is_set():
-                for finished in self._slices(report.left[0], deadline):
-                    report.finished.append(finished)
-                    report.left[0] = report.left[0].split(len(finished.found))[1]
-                if len(report.left[0].blocks):
-                    break
+        report = self._unsent[threading.get_ident()] = Report([], {}, list(unit.items))
+        shift = _Shift(report, time.monotonic() + _OVERTIME * unit.seconds, unit.seconds / 8)
+        while report.left and not self._stop.is_set():
+            item = report.left[0]
+            computation = item.computation if isinstance(item, Share) else item
+            try:
+                task = self._plan.task(computation.part, computation.point)
+                if task.stream != computation.stream:
+                    raise InputError("the ranks have different engines: give all the same hpcoop")
+                if isinstance(item, Share):
+                    report.left[0] = rest = self._share(task, item, shift)
+                    done = not len(rest.blocks)
+                else:
+                    done = self._whole(task, item, shift)
+            except BaseException as error:
+                where = self._plan.describe(computation.point)
+                self._news.put(Failure(_failure_text(error, where)))
+                break
+            if done:
                 del report.left[0]
-                if time.monotonic() > deadline:
-                    break
-        except BaseException as error:
-            where = self._plan.describe(report.left[0].computation.point)
-            self._news.put(Failure(_failure_text(error, where)))
+            if not done or time.monotonic() > shift.deadline:
+                break
         if self._unsent.pop(threading.get_ident(), None):
             self._news.put(report)
 
-    def _slices(self, share: Share, deadline: float) -> Iterator[Finished]:
-        """Do a share bit by bit, since the guess of its time may be far too low."""
-        computation = share.computation
-        task = self._plan.task(computation.part, computation.point)
-        if task.stream != computation.stream:
-            raise InputError("the ranks have different engines: give them all the same hpcoop")
-        budget = _FIRST_SLICE_SECONDS
+    def _whole(self, task: Any, computation: Computation, shift: _Shift) -> bool:
+        """Take a fixation point through all its rounds, if time allows."""
+        rows, finished = np.empty((0, 2)), shift.report.finished
+        first = len(finished)
+        while len(blocks := task.missing(rows)):
+            if len(rows) and time.monotonic() > shift.deadline:
+                return False
+            if len(
+                self._share(task, Share(computation, blocks, task.seconds(blocks)), shift).blocks
+            ):
+                return False
+            rows = np.concatenate([np.asarray(each.found) for each in finished[first:]])
+        shift.report.outcomes[computation.key] = outcomes.of_fixation(task, rows, done=True)
+        return True
+
+    def _share(self, task: Any, share: Share, shift: _Shift) -> Share:
+        """Do a share in slices, since its time may be far above the guess. Return what is left."""
+        key, budget = share.computation.key, max(_SHORTEST_SLICE, shift.first_slice)
         while len(share.blocks) and not self._stop.is_set():
             began = time.monotonic()
             found: Any
-            if computation.part == FIXATION:
+            if share.computation.part == FIXATION:
                 found = task.run(share.blocks[: max(1, share.fitting(budget))], self._stop)
                 if len(found):
-                    self._journal.append({"key": computation.key}, {"rows": found})
+                    self._journal.append({"key": key}, {"rows": found})
             else:
                 found = self._series_block(task, share)
             now = time.monotonic()
             done, share = share.split(len(found))
             guessed = float(done.seconds.sum())
             if len(found):
-                yield Finished(computation.key, found, guessed, now - began)
-            if now > deadline:
-                return
-            budget = guessed / max(now - began, 1e-6) * (deadline - now)
+                shift.report.finished.append(Finished(key, found, guessed, now - began))
+            if now > shift.deadline:
+                break
+            budget = guessed / max(now - began, 1e-6) * min(shift.deadline - now, _LONGEST_SLICE)
+        return share
 
     def _series_block(self, task: Any, share: Share) -> dict[int, Place]:
         key, block, guess = share.computation.key, int(share.blocks[0]), float(share.seconds[0])

@@ -14,7 +14,6 @@ from hpcoop.sweep.output import Output
 from hpcoop.sweep.schedule import SHARE_SECONDS, unit_seconds
 
 BASE_BYTES = 200e6  # Python, NumPy and the compiler
-BLOCK_SECONDS = 0.1  # of a full-grown block of runs
 BYTES_PER_SITE = 300  # of an engine's tables and state
 BYTES_PER_POINT = 1_000  # of the plan; the master's accounts take twice as much again
 
@@ -65,9 +64,7 @@ def _cost(output: Output, computation: Computation) -> _Cost:
         held = len(ledger.places.get(key, ())) + sum(ledger.under_way.get(key, {}).values())
         share = held / blocks
     else:
-        blocks = len(task.missing(np.empty((0, len(ROW_FIELDS)))))
-        if computation.method != "exact" and task.request.runs is None:  # that was the pilot
-            blocks = 3 * blocks + computation.seconds / BLOCK_SECONDS
+        blocks = task.total_blocks()
         row_bytes = blocks * 8 * len(ROW_FIELDS)
         held = task.seconds(ledger.rows(key)[:, :2].astype(np.int64)).sum()
         share = min(0.95, held / (computation.seconds + SHARE_SECONDS))

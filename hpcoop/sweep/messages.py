@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.store.ledger import Place
+from hpcoop.store.outcomes import FixationOutcome
 from hpcoop.store.plan import Computation
 
 
@@ -37,8 +38,11 @@ class Start(NamedTuple):
     output: Path
 
 
+Item = Share | Computation  # a short fixation point is dealt whole, with all of its rounds
+
+
 class Unit(NamedTuple):
-    shares: list[Share]
+    items: list[Item]
     seconds: float  # how long it should take; what is left well after that is handed back
 
 
@@ -72,7 +76,8 @@ class Report(NamedTuple):
     """The end of a unit: a thread is free."""
 
     finished: list[Finished]
-    left: list[Share]
+    outcomes: dict[str, FixationOutcome]  # of the points that were dealt whole
+    left: list[Item]
 
 
 class Advance(NamedTuple):

@@ -2,7 +2,7 @@
 
 Bundling cannot change a number, so it serves speed alone. A unit is a fraction of the work not
 yet dealt (guided self-scheduling), so units shrink towards the end and all threads finish
-together. A floor keeps the master from being swamped, and a ceiling bounds what a kill loses.
+together. A floor keeps the master from being swamped, and a ceiling keeps progress coming.
 """
 
 import time
@@ -15,13 +15,14 @@ import numpy as np
 from hpcoop.store import outcomes
 from hpcoop.store.ledger import Ledger
 from hpcoop.store.plan import FIXATION, SERIES, Computation, Plan
-from hpcoop.sweep.messages import Advance, Finished, Report, Share, Unit
+from hpcoop.sweep.messages import Advance, Finished, Item, Report, Share, Unit
 
 # The least length of a unit, for each thread in the sweep. However many there are, the master
-# then sees 1,000 units a second at most; benchmarks/sweep_master.py measures what it can take.
+# then sees one or two thousand a second; benchmarks/sweep_master.py measures what it can take.
 SECONDS_PER_THREAD = 1e-3
 SHORTEST_UNIT = 0.01
 USUAL_UNIT = 0.5
+LONGEST_UNIT = 30.0
 SHARE_SECONDS = 1e-3  # to set up a point, however little there is to do
 _SEARCH_SECONDS = 0.05
 _MEMORY = 0.95  # of the running comparison between guessed and measured times
@@ -30,7 +31,9 @@ _MEMORY = 0.95  # of the running comparison between guessed and measured times
 def unit_seconds(waiting: float, threads: int) -> float:
     """The length of the next unit, when that many seconds of work have yet to be dealt."""
     floor = max(SHORTEST_UNIT, threads * SECONDS_PER_THREAD)
-    return min(max(waiting / (3 * threads), floor), max(USUAL_UNIT, 2 * floor))
+    return min(
+        max(waiting / (3 * threads), floor), max(USUAL_UNIT, min(8 * floor, LONGEST_UNIT), floor)
+    )
 
 
 @dataclass
@@ -49,13 +52,14 @@ class Schedule:
         # What cannot be split goes first, longest first, so that it does not trail at the end.
         wanted.sort(key=lambda each: -each.seconds if _is_lumpy(each) else 0)
         self._unopened = deque(wanted)
+        self._guesses = {each.key: _guess(each) for each in wanted}
         self._open: dict[str, _Open] = {}
         self._queue: deque[Share] = deque()
         self._waiting = sum(map(_guess, wanted))  # not dealt yet
         self._later = 0.0  # the part of that in later rounds of open computations
         self._dealt = 0.0  # dealt, and not reported yet
         self._advances: dict[tuple[str, int], Advance] = {}
-        self._guessed = self._measured = USUAL_UNIT
+        self._guessed = self._measured = 0.0  # lately, for fixation
         self._spent = 0.0
         self._earlier = sum(map(_guess, everything)) - self._waiting
         self.total, self.done = len(everything), len(everything) - len(wanted)
@@ -79,53 +83,75 @@ class Schedule:
 
     def take(self) -> Unit | None:
         """The next unit. None if all is dealt, or after a short search through finished work."""
-        pace = max(0.25, self._measured / self._guessed)
+        pace = max(0.25, (self._measured + SHORTEST_UNIT) / (self._guessed + SHORTEST_UNIT))
         seconds = unit_seconds((self._waiting - self._later) * pace, self._threads)
         room = seconds
-        shares: list[Share] = []
+        items: list[Item] = []
         deadline = time.monotonic() + _SEARCH_SECONDS
         while room > 0 and self.has_more:
-            if not self._queue:
-                if time.monotonic() > deadline:
+            if self._queue:
+                # A series is guessed at its longest, which those that ended early do not change.
+                scale = pace if self._queue[0].computation.part == FIXATION else 1.0
+                if not (count := self._queue[0].fitting(room / scale)) and items:
                     break
+                share, rest = self._queue.popleft().split(max(1, count))
+                if len(rest.blocks):
+                    self._queue.appendleft(rest)
+                items.append(share)
+            elif self._goes_whole(self._unopened[0], seconds / pace):
+                scale = pace
+                if items and _guess(self._unopened[0]) * scale > room:
+                    break
+                items.append(self._unopened.popleft())
+            elif time.monotonic() < deadline:
                 self._begin(self._unopened.popleft())
                 continue
-            # A series is guessed at its longest, which those that ended early say nothing about.
-            scale = pace if self._queue[0].computation.part == FIXATION else 1.0
-            count = self._queue[0].fitting(room / scale)
-            if shares and not count:
+            else:
                 break
-            share, rest = self._queue.popleft().split(max(1, count))
-            shares.append(share)
-            self._deal(guessed := float(share.seconds.sum()))
+            self._deal(guessed := _guess(items[-1]))
             room -= guessed * scale
-            if len(rest.blocks):
-                self._queue.appendleft(rest)
-                break
-        self.units += bool(shares)
-        return Unit(shares, seconds) if shares else None
+        self.units += bool(items)
+        return Unit(items, seconds) if items else None
 
     def advance(self, news: Advance) -> None:
         self._advances[news.key, news.block] = news
 
     def accept(self, report: Report) -> None:
-        for share in reversed(report.left):
-            self._queue.appendleft(share)
-            self._deal(-float(share.seconds.sum()))
+        self._guessed *= _MEMORY
+        self._measured *= _MEMORY
         for finished in report.finished:
             self._record(finished)
-            work = self._open[finished.key]
-            work.blocks_out -= len(finished.found)
-            if not work.blocks_out:
-                self._next_round(work)
+            if work := self._open.get(finished.key):
+                self._credit(finished.guessed, timed=work.computation.part == FIXATION)
+                work.blocks_out -= len(finished.found)
+                if not work.blocks_out:
+                    self._next_round(work)
+        for key, outcome in report.outcomes.items():
+            self._ledger.outcomes[key] = outcome
+            self._credit(self._guesses[key], timed=True)
+            self.done += 1
+        for item in reversed(report.left):
+            self._deal(-_guess(item))
+            if isinstance(item, Share):
+                self._queue.appendleft(item)
+            else:
+                self._unopened.appendleft(item)
+
+    def _goes_whole(self, computation: Computation, seconds: float) -> bool:
+        """A point that fits in a unit spares the master all its statistics."""
+        fresh = computation.part == FIXATION and computation.key not in self._ledger
+        return fresh and _guess(computation) <= seconds
 
     def _deal(self, guessed: float) -> None:
         self._waiting -= guessed
         self._dealt += guessed
 
+    def _credit(self, guessed: float, timed: bool) -> None:
+        self._dealt -= guessed
+        self._spent += guessed
+        self._guessed += guessed * timed
+
     def _record(self, finished: Finished) -> None:
-        self._dealt -= finished.guessed
-        self._spent += finished.guessed
         if isinstance(finished.found, dict):
             for block, place in finished.found.items():
                 self._ledger.add_block(finished.key, block, place)
@@ -134,8 +160,7 @@ class Schedule:
                     self._spent -= news.resumed_at
         else:
             self._ledger.add_rows(finished.key, finished.found)
-            self._guessed = _MEMORY * self._guessed + finished.guessed
-            self._measured = _MEMORY * self._measured + finished.seconds
+            self._measured += finished.seconds
 
     def _begin(self, computation: Computation) -> None:
         task = self._plan.task(computation.part, computation.point)
@@ -182,8 +207,8 @@ class Schedule:
         self._queue.appendleft(Share(work.computation, blocks, seconds))
 
 
-def _guess(computation: Computation) -> float:
-    return computation.seconds + SHARE_SECONDS
+def _guess(item: Item) -> float:
+    return float(item.seconds.sum()) if isinstance(item, Share) else item.seconds + SHARE_SECONDS
 
 
 def _is_done(ledger: Ledger, computation: Computation) -> bool:
