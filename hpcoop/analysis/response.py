@@ -27,17 +27,18 @@ from hpcoop._version import __version__
 from hpcoop.analysis import response_table
 from hpcoop.analysis.response_table import Table, interpolation_weights
 from hpcoop.checks import InputError
+from hpcoop.engines.base import checked_seed
 from hpcoop.graphs import Graph, as_graph, cycle, torus
-from hpcoop.model import Model, checked_game, checked_landscape
-from hpcoop.theory import exact
+from hpcoop.model import checked_game, checked_landscape
+from hpcoop.threads import checked_threads
 
 Floats = NDArray[np.float64]
 
 MAX_SITES = 2500
 _FORMAT, _FORMAT_VERSION = "hpcoop response kernel", 1
-_LARGE_EFFECT = 0.1  # on cycles, the orders left out then come to 1e-2 or more
+_LARGE_EFFECT = 0.1  # a second order this large leaves the higher ones no longer small
 _EXACT_TORUS_SITES = 16
-_EXACT_SWING = 1 / 128  # without noise, a faint wave keeps the fourth order out
+_REL_ERROR = 2e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,7 +146,7 @@ class ResponseKernel:
 
         of_log_rho = interpolation_weights(table.levels, level) - (table.levels == self.b)
         of_kernel = np.outer(interpolation_weights(table.levels[table.probed], level), power)
-        uniform = np.exp(of_log_rho @ table.log_rho)
+        uniform = np.exp((of_log_rho * table.log_rho).sum())
         terms = (of_kernel * table.kernel).sum(axis=0)
         pattern = 1 + terms.sum()
         if np.abs(terms).sum() > _LARGE_EFFECT:
@@ -185,48 +186,25 @@ def response_kernel(
     """The second-order kernel of a cycle or torus, which predicts rho / rho0 of any landscape.
 
     It is exact on cycles, and on tori of up to 16 sites. On larger tori each wave is simulated to
-    the relative error ``rel_error`` (1e-4 if not given), and a prediction's standard error is
-    at most about twice that.
+    the relative error ``rel_error`` (2e-4 if not given), and the standard error of a
+    prediction at mean zero is at most about twice that. ``seed`` and ``threads`` are as in
+    ``fixation_probability``.
     """
     graph = _checked_lattice(as_graph(graph))
     b, _, c, w = checked_game(graph, b, 0, c, w)
     if b == 0:
         raise InputError("b is 0, which leaves a landscape no room to vary: give a b above 0")
-    goal = checks.number("rel_error", 1e-4 if rel_error is None else rel_error, 1e-7, 0.1)
-    seed = secrets.randbits(63) if seed is None else checks.whole("seed", seed, 0)
-    if threads is not None:
-        checks.whole("threads", threads, 1)
+    goal = checks.number("rel_error", _REL_ERROR if rel_error is None else rel_error, 1e-6, 0.1)
+    seed, threads = checked_seed(seed), checked_threads(threads)
 
     if graph.kind == "cycle":
         table = response_table.cycle_table(graph, b, c, w)
     elif graph.size <= _EXACT_TORUS_SITES:
-        table = response_table.torus_table(graph, b, c, w, _solve_exactly, _EXACT_SWING)
+        table = response_table.exact_torus_table(graph, b, c, w)
     else:
-        table = response_table.torus_table(graph, b, c, w, _simulator(goal, seed, threads), 1)
+        table = response_table.simulated_torus_table(graph, b, c, w, goal, seed, threads)
         return ResponseKernel(graph, b, c, w, "martingale", seed, table)
     return ResponseKernel(graph, b, c, w, "exact", None, table)
-
-
-def _solve_exactly(model: Model, _slack: float) -> tuple[float, float]:
-    return exact.solve(model).rho, 0.0
-
-
-def _simulator(goal: float, seed: int, threads: int | None) -> response_table.Solver:
-    from hpcoop.fixation import fixation_probability  # a saved kernel is used without Numba
-
-    def simulate(model: Model, slack: float) -> tuple[float, float]:
-        # One seed serves all: a run's random stream also depends on its model.
-        found = fixation_probability(
-            model, method="martingale", rel_error=goal * slack, seed=seed, threads=threads
-        )
-        if found.unfinished or not found.rho > 0:
-            raise InputError(
-                f"runs of {model} never fix or never end, so selection is too strong for a "
-                "second-order kernel: use a smaller w, b or torus"
-            )
-        return found.rho, found.stderr / found.rho
-
-    return simulate
 
 
 def _checked_lattice(graph: Graph) -> Graph:

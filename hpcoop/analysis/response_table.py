@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcoop.checks import InputError
+from hpcoop.fixation import FixationRequest, FixationTask, fixation_probability
 from hpcoop.graphs import Graph
 from hpcoop.model import Model
-from hpcoop.theory import cycle_response
+from hpcoop.theory import cycle_response, exact
 
 Floats = NDArray[np.float64]
 # Given a model and a factor on the error asked for: rho and its relative standard error.
@@ -23,6 +25,7 @@ Solver = Callable[[Model, float], tuple[float, float]]
 
 _CYCLE_TOLERANCE = 1e-4  # before the last doubling, which about squares the error
 _MOST_CYCLE_LEVELS = 257
+_PATIENCE_IN_MINUTES = 30
 
 
 class Table(NamedTuple):
@@ -88,7 +91,44 @@ def cycle_table(graph: Graph, b: float, c: float, w: float) -> Table:
     return Table(levels, rows[:, 0], none, np.arange(levels.size), kernel, 0 * kernel, none)
 
 
-def torus_table(graph: Graph, b: float, c: float, w: float, solver: Solver, swing: float) -> Table:
+def exact_torus_table(graph: Graph, b: float, c: float, w: float) -> Table:
+    """Without noise, faint waves will do, and they keep the fourth order out."""
+    return _torus_table(graph, b, c, w, lambda model, _: (exact.solve(model).rho, 0.0), 1 / 128)
+
+
+def simulated_torus_table(
+    graph: Graph, b: float, c: float, w: float, rel_error: float, seed: int, threads: int
+) -> Table:
+    """Against noise, the waves are as strong as benefits of zero or more allow."""
+    one_wave = FixationTask(
+        Model(graph, b=b, c=c, w=w), FixationRequest("martingale", rel_error=rel_error), seed
+    )
+    minutes = 1.5 * wave_classes(graph).max() * one_wave.total_seconds() / threads / 60
+    if minutes > _PATIENCE_IN_MINUTES:
+        warnings.warn(
+            f"the kernel of {graph.name} may take {minutes:,.0f} minutes on {threads} threads: "
+            "a rel_error twice as large takes a quarter of that",
+            stacklevel=3,
+        )
+
+    def simulate(model: Model, slack: float) -> tuple[float, float]:
+        with warnings.catch_warnings():  # a shortfall in precision shows in the kernel's errors
+            warnings.simplefilter("ignore", RuntimeWarning)
+            # One seed serves all waves, as a random stream also depends on the model.
+            found = fixation_probability(
+                model, "martingale", rel_error=rel_error * slack, seed=seed, threads=threads
+            )
+        if found.unfinished or not found.fixations:
+            raise InputError(
+                f"runs of {model} never fix or never end, so selection is too strong for a "
+                "second-order kernel: use a smaller w, b or torus"
+            )
+        return found.rho, found.stderr / found.rho
+
+    return _torus_table(graph, b, c, w, simulate, 1)
+
+
+def _torus_table(graph: Graph, b: float, c: float, w: float, solver: Solver, swing: float) -> Table:
     """Measure K at b/2, b and 3b/2, with waves whose amplitude is ``swing`` times the mean."""
     levels, probed = _chebyshev_levels(b, 7), np.array([2, 3, 4])
     # Landscapes of mean zero need b alone, so it gets most of the work. An error in a uniform rho
