@@ -196,6 +196,8 @@ def test_numbered_nodes_are_in_order_of_size(tmp_path):
         ("0,1,0\n0,0,1\n1,0,0\n", "directed|itself", None, 0),
         ("digraph { a -> b }\n", "not read", None, 0),
         ("", "empty", None, 0),
+        ("target,weight\na,1\nb,1\n", "holds values, not nodes", None, 0),
+        ("0.5,1\n1,2.5\n2.5,7\n", "holds values, not nodes", None, 0),
     ],
 )
 def test_refusals_name_the_place_and_the_option_that_settles_them(

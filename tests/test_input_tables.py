@@ -10,7 +10,7 @@ import pytest
 import hpcoop
 from hpcoop.inputs.text import read_text
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(mean of the|no data are|extreme values)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(mean of the|no data are|extreme values|as data)")
 
 GENERATOR = np.random.default_rng(0)
 MAPS = {
@@ -59,6 +59,7 @@ SAVED = {
     "pandas, no index": lambda cells: pd.DataFrame(cells).to_csv(index=False),
     "pandas, title": lambda cells: "Iron\n" + pd.DataFrame(cells).to_csv(sep="\t"),
     "pandas, read and saved": lambda cells: "Unnamed: 0" + pd.DataFrame(cells).to_csv(),
+    "write.csv, read and saved": lambda cells: "X" + like_r(cells).to_csv(),
     "write.csv": lambda cells: like_r(cells).to_csv(**R_QUOTES),
     "write.csv, no row names": lambda cells: like_r(cells).to_csv(index=False, **R_QUOTES),
     "write.table": lambda cells: like_r(cells).to_csv(sep=" ", index_label=False, **R_QUOTES),
@@ -111,6 +112,24 @@ def test_workbooks(tmp_path, name, labelled):
     )
 
 
+@pytest.mark.parametrize("title", ["Iron, plot 3", "Iron map 2024", "Site A"])
+@pytest.mark.parametrize("separator", ", ")
+def test_a_title_is_no_header(read, title, separator):
+    cells = np.array([[12, 7, 3], [20, 9, 1], [31, 5, 8]])
+    assert read(f"{title}\n{bare(cells, sep=separator)}").values == pytest.approx(expected(cells))
+
+
+def test_columns_lettered_past_x_and_y_are_a_grid(read):
+    cells = np.random.default_rng(1).random((3, 26))
+    found = read(",".join("ABCDEFGHIJKLMNOPQRSTUVWXYZ") + "\n" + bare(cells))
+    assert found.values == pytest.approx(expected(cells))
+
+
+def test_a_likely_reading_comes_with_a_warning(read):
+    with pytest.warns(UserWarning, match="row 1 .* as data; if it is labels, give --header"):
+        assert read("0\n1\n1\n0\n").graph.size == 4
+
+
 def test_workbooks_with_two_maps_or_uncomputed_formulas(tmp_path):
     book = openpyxl.Workbook()
     for row in ([5, 2], [3, "=A1*2"]):
@@ -135,6 +154,7 @@ def test_workbooks_with_two_maps_or_uncomputed_formulas(tmp_path):
         np.arange(1, 17).reshape(4, 4),
         np.add.outer(np.arange(5), np.arange(6)),
         np.tile(np.arange(5.0), (4, 1)),
+        np.tile(np.arange(5), (4, 1)),
         np.array([[1, 2, 3, 4], [4, 3, 2, 1], [2, 2, 9, 1]]),
         np.array([[0, 1], [1, 0], [1, 1]]),
         np.array([[0], [1], [1], [0], [1]]),
@@ -148,7 +168,7 @@ def test_data_that_looks_like_labels_stays_data(read, cells):
 @pytest.mark.parametrize(
     ("text", "words", "readings"),
     [
-        ("0,1,2,3\n0,1,2,3\n0,1,2,3\n", "row 1.*--no-header", {"header": (True, 8, False, 12)}),
+        ("0,1,2,3\n4,5,7,9\n6,7,8,9\n", "row 1.*--no-header", {"header": (True, 8, False, 12)}),
         ("0\n0.5\n2.25\n7.5\n", "row 1.*--header", {"header": (True, 3, False, 4)}),
         ("0,5,9,2\n1,6,2,2\n2,8,4,7\n", "column 1.*--index", {"index": (True, 9, False, 12)}),
         (
@@ -194,6 +214,7 @@ def test_doubt_is_refused_and_the_named_option_settles_it(read, text, words, rea
         ("1.234;987.5;5\n", {}, [1.234, 987.5, 5]),
         ("1\u00a0234,5;\u22123;5e1\n", {}, [1234.5, -3, 50]),
         ('"1,234.5",7,"2,000"\n', {}, [1234.5, 7, 2000]),
+        ("TRUE,FALSE,true\n", {}, [1, 0, 1]),
         ("1,5 2,25 7\n", {}, [1.5, 2.25, 7]),
         ("1,5\n2\n7,25\n", {"decimal": "comma"}, [1.5, 2, 7.25]),
     ],
@@ -209,6 +230,7 @@ def test_notations(read, text, options, numbers):
         ("987;1.234;5\n", "row 1, column 2.*ambiguous.*--decimal"),
         ("1,5;2,5;3.5\n", "row 1, column 3.*--decimal"),
         ("1,5\n2\n7,25\n", "--decimal"),
+        ("value\n1,5\n2,25\n3,75\n", "--decimal"),
         ("5,2,3\n\n4,5\n7,8,9\n", "row 3, column 3: ragged"),
         ("5,2,3\n4,5,6,1\n7,8,9\n", "row 2, column 4: ragged"),
         ("5,2\n4,5,6\n7,8,9\n", "row 1, column 3: ragged"),

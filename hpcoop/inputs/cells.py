@@ -19,6 +19,8 @@ _WORDS = {
     "": (EMPTY, math.nan),
     "rich": (LEVEL, 1.0),
     "poor": (LEVEL, -1.0),
+    "true": (PLAIN, 1.0),
+    "false": (PLAIN, 0.0),
     **dict.fromkeys(
         ("na", "nan", "-nan", "n/a", "#n/a", "<na>", "null", "none", "nodata", "no data"),
         (MISSING, math.nan),

@@ -90,6 +90,14 @@ def edge_graph(table: Table, name: str, options: Options, notes: list[str]) -> G
     if frame.body.width <= max(columns):
         raise InputError("an edge list needs two columns of nodes, and may have a third of weights")
     body = frame.body
+    for column in columns:
+        numbers = body.numbers[:, column]
+        fractions = np.isfinite(numbers).all() and (numbers % 1).any()
+        if column == frame.find(WEIGHT_NAMES) or (fractions and not frame.names):
+            raise InputError(
+                f"column {frame.title(column)} holds values, not nodes: head the columns source, "
+                "target and weight for an edge list, or x and y for points"
+            )
     if (kind := frame.find(["type", "direction"])) is not None and not options.merge_edges:
         directed = np.array([text.lower() == "directed" for text in body.column_text(kind)])
         if directed.any():
@@ -153,7 +161,7 @@ def _is_title(table: Table, row: int, filled: NDArray) -> bool:
 def _differs_from_edges(table: Table, row: int) -> bool:
     """Is this row names, by being unlike all that follow?"""
     kinds, below = table.kinds[row], table.kinds[row + 1 :]
-    if not below.size:
+    if not below.size or table.width < 2:
         return False
     if kinds[0] == EMPTY and (below[:, 0] != EMPTY).all():
         return True

@@ -11,7 +11,7 @@ from hpcoop.checks import InputError
 from hpcoop.inputs import cells
 from hpcoop.inputs.cells import EMPTY, LEVEL, MISSING, TEXT
 from hpcoop.inputs.delimited import JOINER
-from hpcoop.inputs.options import Options
+from hpcoop.inputs.options import Doubt, Options
 from hpcoop.inputs.table import Table
 
 X_NAMES = ("x", "xcoord", "xpos", "easting", "lon", "long", "lng", "longitude", "col", "column")
@@ -62,6 +62,14 @@ class Frame:
             return False
         return INDEX_NAME.fullmatch(self.names[0]) is not None
 
+    def has_serial_names(self, first: int = 0) -> bool:
+        """From column ``first``, are the names like V1, V2 or A, B, ..., Z, which mean nothing?"""
+        names = (self.names or [])[first:]
+        if len(names) >= 20 and all(re.fullmatch("[A-Za-z]{1,3}", name) for name in names):
+            return True
+        stems = {re.sub(r"\d+$", "#", name) for name in names}
+        return len(names) > 1 and len(stems) == 1 and stems.pop().endswith("#")
+
     def without_first_column(self) -> "Frame":
         return Frame(self.body[:, 1:], self.names and self.names[1:])
 
@@ -70,7 +78,8 @@ def numeric_frame(table: Table, options: Options, notes: list[str]) -> Frame:
     """The frame of a table whose body holds numbers or levels. A header of numbers stays in it."""
     top = range(min(table.height, LONGEST_TITLE))
     header = None if options.header is False else _named_header(table, top)
-    start = next((row for row in top[(header or 0) :] if _holds_data(table, row)), None)
+    below = top if header is None else top[header + 1 :]
+    start = next((row for row in below if _holds_data(table, row)), None)
     if start is None:
         if options.header is False or table.height > 2:
             table[min(1, table.height - 1) :, -1].values(notes)
@@ -92,10 +101,12 @@ def framed(table: Table, header: int | None, start: int, notes: list[str]) -> Fr
         raise InputError("no data below the header")
     body = table[start:, used[0] : used[-1] + 1]
     body.check_rectangular()
+    if header is not None and any(table.row_text(header)[used[-1] + 1 :]):
+        notes.append(Doubt(f"Column {used[-1] + 2} has a name but no data, and is left out."))
     names = None
     if header is not None:
         names = table.row_text(header)
-        if table.lengths[header] == body.lengths[0] - 1 and _labels_rows(body):
+        if _lacks_first_name(table, header, start):
             names.insert(0, "")  # R's write.table leaves the row names' column without a name
         names = names[used[0] : used[-1] + 1]
         notes.append(f"Row {table.line(header)} names the columns.")
@@ -114,10 +125,13 @@ def counts_from(numbers: np.ndarray) -> int | None:
     return int(numbers[0]) if counting else None
 
 
-def _labels_rows(body: Table) -> bool:
-    first = body.numbers[:, 0]
-    rising = (np.diff(first) > 0).all() and (body.kinds[:, 0] == cells.PLAIN).all()
-    return bool((body.kinds[:, 0] == TEXT).all() or rising)
+def _lacks_first_name(table: Table, header: int, start: int) -> bool:
+    """Is the header one short, above a first column of names or rising numbers?"""
+    if table.lengths[header] != table.lengths[start] - 1:
+        return False
+    kinds = table.kinds[start:, 0]
+    rising = (kinds == cells.PLAIN).all() and (np.diff(table.numbers[start:, 0]) > 0).all()
+    return bool(rising or (kinds == TEXT).all())
 
 
 def _named_header(table: Table, top: range) -> int | None:
@@ -128,6 +142,8 @@ def _named_header(table: Table, top: range) -> int | None:
         if (kinds <= LEVEL).any():
             if (kinds <= LEVEL).sum() > 1 or not (kinds == TEXT).any():
                 break
+        elif table.lengths[row] < table.lengths[-1] - 1:
+            continue
         elif _names_columns(texts := table.row_text(row)):
             return row
         elif (kinds != EMPTY).sum() == (table.kinds[-1] != EMPTY).sum() > 1:
@@ -166,7 +182,8 @@ def _holds_data(table: Table, row: int) -> bool:
     last = table.kinds[-1]
     if (kinds <= MISSING).sum() >= 2 and table.separator is not None:
         return True
-    if table.lengths[row] != table.lengths[-1]:
+    wordy = table.separator is None and (kinds == TEXT).sum() > max(1, (last == TEXT).sum())
+    if wordy or table.lengths[row] != table.lengths[-1]:
         return False
     return last[filled[0]] == TEXT or filled.size >= (last != EMPTY).sum()
 
@@ -179,5 +196,11 @@ def _spans(table: Table, row: int, start: int) -> bool:
         return False
     if named[used[1:]].all():
         return True
-    short = table.lengths[row] == table.lengths[start] - 1 == named.sum()
-    return bool(short and _labels_rows(table[start:, used[0] : used[0] + 1]))
+    if not _lacks_first_name(table, row, start):
+        return False
+    # A title may have as many words by chance, and 1,5 below one name is no two columns.
+    names = Frame(table, table.row_text(row)[: table.lengths[row]])
+    quoted = table.separator == JOINER and " " not in "".join(names.names or ())
+    known = quoted or names.find(("x", "v1", *VALUE_NAMES)) is not None
+    one_column = table.separator == "," and used.size == 2
+    return (known and not one_column) or names.has_serial_names()

@@ -14,7 +14,7 @@ from hpcoop.checks import InputError
 from hpcoop.inputs import cells
 from hpcoop.inputs.cells import EMPTY, LEVEL, TEXT
 from hpcoop.inputs.frames import INDEX_NAME, Frame, counts_from
-from hpcoop.inputs.options import Options
+from hpcoop.inputs.options import Doubt, Options
 from hpcoop.inputs.table import Table
 
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
@@ -48,6 +48,8 @@ def has_index(frame: Frame, options: Options, sites: int, notes: list[str]) -> b
         return True
     if frame.names and len({re.sub(r"\d+", "0", name) for name in frame.names[:2]}) == 1:
         return False  # named like the next column: V1, V2
+    if frame.has_serial_names(1) and _ordered(body.numbers[:, 0]):
+        return True  # unlike all the others: id, V1, V2
     return _is_labels(body, "index", sites, notes)
 
 
@@ -98,10 +100,12 @@ def _is_labels(
     texts = body.row_text(0) if across else body[:3, :].column_text(0)
     if start is None or not all(text.isdecimal() for text in texts):
         return False
-    if length < 3 and (start == 1 or not across):
+    if length < 3 and (start == 1 or (length == 1 and not across)):
         return False
     if sites in (numbers.size, rest.size):
         return sites == rest.size
+    if length == 2 and not across and np.isin(rest, (0, 1)).all():
+        return False
     if (kinds[1:] == LEVEL).any() or (across and (kinds[1:, 0] == TEXT).all()):
         return True
     if named or (len(rest) > 1 and _continues(numbers)):
@@ -121,12 +125,13 @@ def _is_labels(
         return True
     where = f"row {body.line(0)}" if across else f"column {body.columns[0] + 1}"
     run = ", ".join(texts[:3]) + ", ..." * (length > 3)
-    if (start == 0 and (length >= 3 or fractions)) or (length >= 4 and fractions):
+    telling = length >= 3 or (across and fractions) if start == 0 else length >= 4 and fractions
+    if telling and not (rest == numbers[0]).all():
         raise InputError(
             f"{where} holds {run}, which is ambiguous: it may be data, or the labels that pandas "
             f"and R write. Give --{option} if it is labels, or --no-{option} if it is data"
         )
-    notes.append(f"Read {where} ({run}) as data; if it is labels, give --{option}.")
+    notes.append(Doubt(f"Read {where} ({run}) as data; if it is labels, give --{option}."))
     return False
 
 

@@ -18,7 +18,14 @@ from hpcoop.inputs.delimited import split_text
 from hpcoop.inputs.formats import file_format
 from hpcoop.inputs.frames import counts_from
 from hpcoop.inputs.layouts import Readings, table_readings
-from hpcoop.inputs.options import LANDSCAPE_OPTIONS, Options, as_keywords, checked_options, naming
+from hpcoop.inputs.options import (
+    LANDSCAPE_OPTIONS,
+    Doubt,
+    Options,
+    as_keywords,
+    checked_options,
+    naming,
+)
 from hpcoop.inputs.text import checked_file, path_from, read_text
 from hpcoop.inputs.workbook import read_workbook
 
@@ -95,7 +102,9 @@ def landscape_from(
             f"A few extreme values set the scale: the standard deviation is {values.std():.2g}, so "
             "most sites are almost alike. Check for outliers and no-data markers (--nodata)."
         )
-    return Landscape(graph, values, tuple(notes), tuple(warnings))
+    doubts = [note for note in notes if isinstance(note, Doubt)]
+    sure = tuple(note for note in notes if note not in doubts)
+    return Landscape(graph, values, sure, (*map(str, doubts), *warnings))
 
 
 def _readings(file: Path, graph: Graph | None, options: Options, notes: list[str]) -> Readings:

@@ -19,7 +19,7 @@ from hpcoop.inputs.frames import (
     counts_from,
     numeric_frame,
 )
-from hpcoop.inputs.options import Options
+from hpcoop.inputs.options import Doubt, Options
 from hpcoop.inputs.table import Table
 
 
@@ -49,7 +49,7 @@ def table_readings(
     if not options.header or frame.body.kinds[0, 0] == cells.EMPTY:
         frame = labels.with_numeric_header(frame, options, sites, notes)
     layout = options.layout or _named_layout(frame, options)
-    if layout is None and frame.body.width == 2 and _lists_nodes(frame, sites, options):
+    if layout is None and frame.body.width == 2 and _lists_nodes(frame, sites, options, notes):
         layout = "nodes"
     if layout == "nodes":
         return _node_readings(frame, options, notes)
@@ -134,6 +134,8 @@ def _value_column(
 
 
 def _named_layout(frame: Frame, options: Options) -> str | None:
+    if options.column is None and frame.has_serial_names(1):
+        return None
     if frame.find(X_NAMES) is not None and frame.find(Y_NAMES) is not None:
         return "points"
     if options.column is not None:
@@ -155,7 +157,7 @@ def _could_name_nodes(column: Table) -> bool:
     return bool((numbers % 1 == 0).all() and np.unique(numbers).size == numbers.size)
 
 
-def _lists_nodes(frame: Frame, sites: int, options: Options) -> bool:
+def _lists_nodes(frame: Frame, sites: int, options: Options, notes: list[str]) -> bool:
     """Are two columns without telling names a node and its value?"""
     body, first = frame.body, frame.body.numbers[:, 0]
     if options.index is not None:
@@ -164,9 +166,10 @@ def _lists_nodes(frame: Frame, sites: int, options: Options) -> bool:
         return True
     if sites in (body.height, 2 * body.height):
         return sites == body.height
-    if body.height < 4 or _numbered_names(frame) or (body.kinds[:, 0] >= LEVEL).any():
+    if body.height < 4 or frame.has_serial_names() or (body.kinds[:, 0] >= LEVEL).any():
         return False
     if counts_from(np.sort(first)) is not None:
+        notes.append(Doubt("Read the first column as node numbers; if it is data, --layout grid."))
         return True
     if frame.names or _could_name_nodes(body[:, 0]) or (np.diff(first) > 0).all():
         raise InputError(
@@ -193,7 +196,7 @@ def _lists_points(frame: Frame, sites: int) -> bool:
     lattice = across * down == distinct and min(across, down) > 1
     if lattice and body.height >= 6:
         return True
-    if lattice or body.height > 6 or (frame.names and not _numbered_names(frame)):
+    if lattice or body.height > 6 or (frame.names and not frame.has_serial_names()):
         raise InputError(
             "three columns are ambiguous: give --layout points if they are x, y and a value, "
             "or --layout grid for a map three cells wide"
@@ -216,11 +219,6 @@ def _check_commas_part_columns(frame: Frame, graph: Graph | None, options: Optio
         f"row {body.line(0)}: {cells.quoted(body.lines[body.rows[0]])} is ambiguous: give "
         "--decimal comma if each row is one number, or --decimal point if commas part two columns"
     )
-
-
-def _numbered_names(frame: Frame) -> bool:
-    """Names such as V1, V2 or 0, 1, which say nothing of what the columns mean."""
-    return bool(frame.names) and all(re.fullmatch(r"[A-Za-z]?\d+", n) for n in frame.names or ())
 
 
 def _has_words(table: Table) -> bool:

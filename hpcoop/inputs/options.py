@@ -61,6 +61,10 @@ class Options:
     match_case: bool = False
 
 
+class Doubt(str):
+    """A note on a reading that is likely but not sure. Users see it as a warning."""
+
+
 def checked_options(given: Mapping[str, Any], allowed: Collection[str]) -> Options:
     """Check keywords from a call, a job or the command line."""
     for key in given:
