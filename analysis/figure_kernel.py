@@ -43,7 +43,7 @@ def beside_power_law(kernel: Any, ax: Axes) -> None:
     # On balanced landscapes a kernel is known up to an offset, and the line sets the scale.
     pairs = pair_sums(kernel.graph, np.ones(kernel.graph.size))[1:]
     scale, offset = np.polyfit(hops**-0.5, weight, 1, w=np.sqrt(pairs))
-    look = {"marker": "o", "markersize": 3, "linewidth": 1, "color": style.BLUE}
+    look: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "color": style.BLUE}
     ax.errorbar(hops, 1e5 * weight, 1e5 * stderr, label="response kernel", **look)
     power_law = 1e5 * (scale * hops**-0.5 + offset)
     ax.plot(hops, power_law, color=style.ORANGE, label="$d^{-1/2}$, scaled and shifted")
@@ -56,7 +56,12 @@ def _both(ax: Axes, points: pd.DataFrame, minus: Any) -> None:
         ("line", "line on SCI", style.ORANGE, "s", None),
         ("kernel", "response kernel", style.BLUE, "o", points["kernel_stderr"]),
     ):
-        look = {"color": colour, "markersize": 2.6, "elinewidth": 0.5, "label": name}
+        look: dict[str, Any] = {
+            "color": colour,
+            "markersize": 2.6,
+            "elinewidth": 0.5,
+            "label": name,
+        }
         y = points[column] - minus
         ax.errorbar(points["ratio"], y, stderr, points["ratio_stderr"], marker, **look)
 

@@ -19,8 +19,6 @@ def table(rng, *, noise=0.0, noise0=0.0, scatter=0.0, sci=SCI, family=FAMILY):
     rho0 = RHO0 * (1 + noise0 * rng.normal())
     return pd.DataFrame(
         {
-            "point": np.arange(sci.size) + 1,
-            "baseline": 0,
             "graph": "torus:10x10",
             "landscape": [f"landscape-{at}" for at in range(sci.size)],
             "kind": "swaps",
@@ -37,6 +35,8 @@ def table(rng, *, noise=0.0, noise0=0.0, scatter=0.0, sci=SCI, family=FAMILY):
             "ratio": rho / rho0,
             "ratio_stderr": np.hypot(noise, noise0),
             "unfinished": 0,
+            "rho_low": rho,
+            "rho_high": rho,
         }
     )
 
@@ -108,8 +108,8 @@ def test_repeats_missing_points_and_bounds_do_not_count():
     points = table(np.random.default_rng(5), noise=1e-3, noise0=1e-3)
     extra = [
         points.assign(landscape="again"),
-        points.assign(point=-1, rho=np.nan, ratio=np.nan),
-        points.assign(point=-1, unfinished=3, rho=0.5, ratio=25.0),
+        points.assign(rho=np.nan, ratio=np.nan),
+        points.assign(unfinished=3, rho=0.5, rho_high=1.0, ratio=25.0),
     ]
     fit, padded = fit_sci(points), fit_sci(pd.concat([points, *extra]))
     assert (padded.slope, padded.slope_stderr) == pytest.approx((fit.slope, fit.slope_stderr))

@@ -28,7 +28,7 @@ from hpcoop.checks import InputError
 
 _Array = NDArray[np.float64]
 _EXACT = 1e-12  # the relative error given to exact points, so that weights stay finite
-_COLUMNS = (*tables.PARAMETERS, "sci", "rho", "rho0", "rho0_stderr", "ratio", "family")
+_COLUMNS = (*tables.PARAMETERS, "sci", "rho", "rho0", "rho0_stderr", "ratio", "kind", "family")
 
 
 @dataclass(frozen=True, eq=False)

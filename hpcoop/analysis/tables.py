@@ -44,9 +44,9 @@ def require_one(table: pd.DataFrame, columns: Iterable[str]) -> None:
 def measured(points: pd.DataFrame, value: str = "rho") -> pd.DataFrame:
     """The points that have an estimate with an error, not just bounds."""
     known = np.isfinite(points[value]) & np.isfinite(points[f"{value}_stderr"])
-    bounded = (points["unfinished"] > 0) | (points["rho"] <= 0)
-    if value == "ratio":
-        bounded |= points["baseline"].isin(points.loc[bounded, "point"])
+    # A few unfinished runs among many only add a little to the error.
+    wide = points["rho_high"] - points["rho_low"] > points["rho_stderr"]
+    bounded = ((points["unfinished"] > 0) & wide) | (points["rho"] <= 0)
     return points[known & ~bounded]
 
 

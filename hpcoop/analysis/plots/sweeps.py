@@ -31,7 +31,7 @@ def plot_curves(
         known = tables.measured(rows, y)
         marker = style.MARKERS[at % len(style.MARKERS)]
         entries.append((_bars(ax, known, x, y, color=colour, marker=marker, linewidth=1.1), name))
-        if y == "rho" and len(rest := rows[~rows["point"].isin(known["point"])]):
+        if y == "rho" and len(rest := rows[~rows[x].isin(known[x])]):
             ax.vlines(rest[x], rest["rho_low"], rest["rho_high"], color=colour, linestyle=":")
     _finish(ax, x, y)
     style.legend(ax, entries)

@@ -44,7 +44,7 @@ def _fits(results: "Results", known: pd.DataFrame) -> Section:
         "beyond the error bars; the band is two standard errors of the line.",
     )
     keys = tables.parameters_but("landscape")
-    ratios = tables.heterogeneous(tables.measured(known, "ratio"))
+    ratios = tables.heterogeneous(tables.measured(known[known["w"] > 0], "ratio"))
     strongest_first = ratios.sort_values(["sigma_rel", "b_over_c"], ascending=False, kind="stable")
     settings = [rows for _, rows in strongest_first.groupby(keys, sort=False) if len(rows) >= 3]
     lines: list[dict[str, object]] = []

@@ -40,7 +40,7 @@ def sections(results: "Results") -> list[Section]:
     for row in gallery.first(_MOST_LANDSCAPES, landscapes, "landscapes"):
         graph, name = row["graph"], row["landscape"]
         data = results.graph(graph), results.landscape(graph, name)
-        caption = f"{name} on {graph}, SCI {parts.text(row['sci'])}"
+        caption = f"{name} on {graph}, SCI\N{NO-BREAK SPACE}{row['sci']:.4g}"
         gallery.parts.append(picture(plot_landscape, *data, caption=caption, small=True))
     provenance = Section("Provenance", "What made these numbers.")
     provenance.parts.append(Table(["item", "value"], list(_flattened(results.provenance))))
