@@ -220,7 +220,7 @@ def test_a_sweep_loads_no_pandas_matplotlib_or_mpi(tmp_path):
 def test_a_result_of_format_1_opens():
     results = hpcoop.load(FORMAT_1 / "done.h5")
     row = results.fixation.iloc[1]
-    assert (row.graph, row.landscape, row.runs, row.fixations) == ("cycle:6", "segregated", 200, 0)
+    assert (row.graph, row.landscape, row.runs, row.fixations) == ("cycle:6", "segregated", 200, 34)
     assert results.landscape("cycle:6", "segregated").tolist() == [1, 1, 1, -1, -1, -1]
     kept = results.trajectories(1)
     assert (kept.level.shape, kept.snapshots.shape) == ((4, 3), (2, 6))

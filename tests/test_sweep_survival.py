@@ -152,6 +152,7 @@ def test_a_failed_last_write_is_made_good_without_computing(tmp_path, monkeypatc
     assert sweep(path, job_text()) == 1
     from_journals = hpcoop.load(path)
     assert not from_journals.partial
+    assert "still in the journal" in summary.summary(from_journals)
     monkeypatch.undo()
     monkeypatch.delattr(FixationTask, "run")
     assert sweep(path, job_text()) == 0

@@ -59,6 +59,7 @@ class Results:
     def __init__(self, found: stored.Stored) -> None:
         self._source, self._plan, self._ledger = found.source, found.plan, found.ledger
         self._journalled: dict[Any, Arrays] = {}
+        self._file_is_partial = found.partial
         if found.partial:
             self._add_journals()
         self._tables = tables.tables(self._plan, self._ledger.outcomes)

@@ -50,6 +50,8 @@ def _heading(results: Results, ends: pd.DataFrame) -> list[str]:
             f"{results.path.name}: partial, {(~partial).sum():,} of "
             f"{counted(len(partial), 'point')} finished. The same sweep command carries on."
         ]
+    elif results._file_is_partial:
+        lines.append("Some of it is still in the journal. The same sweep command moves it in.")
     if under_way := results._under_way():
         lines.append(
             f"{counted(len(under_way), 'block')} of trajectories checkpointed, "

@@ -6,10 +6,10 @@ out, and the ranks fetch and write them collectively.
 
 import contextlib
 import errno
-import itertools
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,13 +22,19 @@ from hpcoop.store.layout import Contents, Dataset, OnDisk, Part, length_of
 from hpcoop.store.stored import Source
 
 SLAB_BYTES = 16_000_000
-LEAST_SLAB_BYTES = 4_096
+LEAST_SLAB_BYTES = 16_000
 STRUCTURE_BYTES = 100_000  # what HDF5 adds to the data, with room to spare
 
 
 class Slab(NamedTuple):
     first: int
     parts: list[Part]
+
+
+class _Written(NamedTuple):
+    name: str
+    rows: slice
+    checksum: int
 
 
 @contextlib.contextmanager
@@ -59,28 +65,55 @@ def write_alone(draft: Path, source: Source, contents: Contents, ranks: int) -> 
 
 
 def write_together(comm: Any, draft: Path, source: Source, contents: Contents | None) -> bool:
-    """All ranks call this, and rank 0 has the ``contents``. False if MPI-IO cannot be used."""
-    outline = contents and Contents(
-        contents.attributes,
-        {name: dataset._replace(parts=[]) for name, dataset in contents.datasets.items()},
-    )
-    outline = comm.bcast(outline)
+    """All ranks call this, and rank 0 has the ``contents``. False if MPI-IO has not worked."""
+    slabs: dict[str, list[Slab]] = {}
+    outline = None
+    if contents is not None:
+        slabs = {name: list(_slabs(each, comm.size)) for name, each in contents.datasets.items()}
+        outline = (
+            contents.attributes,
+            [
+                (name, each._replace(parts=[]), len(slabs[name]))
+                for name, each in contents.datasets.items()
+            ],
+        )
+    attributes, datasets = comm.bcast(outline)
     try:
         file = h5py.File(draft, "w", driver="mpio", comm=comm)
     except OSError:  # opening is collective, so it fails on all ranks
         return False
     # No `with`: closing is collective too, and would hang a rank that has failed on its own.
-    file.attrs.update(outline.attributes, driver="mpio", ranks=comm.size)
-    for name, dataset in outline.datasets.items():
+    file.attrs.update(attributes, driver="mpio", ranks=comm.size)
+    written: list[_Written] = []
+    for name, dataset, count in datasets:
         target = _create(file, name, dataset)
-        slabs = _slabs(contents.datasets[name], comm.size) if contents else iter(())
-        while comm.bcast(bool(dealt := list(itertools.islice(slabs, comm.size)))):
-            slab = comm.scatter([*dealt, *[None] * (comm.size - len(dealt))])
-            _write_collectively(target, slab, source)
-    file.flush()
+        # A short column is not worth a meeting of all ranks.
+        collective = count > 1 or len(dataset.shape) > 1
+        for first in range(0, count, comm.size):
+            dealt = [*slabs.get(name, [])[first : first + comm.size], *[None] * comm.size]
+            if slab := comm.scatter(dealt[: comm.size]) if collective else dealt[0]:
+                values = _gathered(slab, source, target.dtype)
+                rows = slice(slab.first, slab.first + len(values))
+                written.append(_Written(name, rows, zlib.crc32(values.tobytes())))
+                with target.collective if collective else contextlib.nullcontext():
+                    target[rows] = values
+            elif collective:
+                _write_nothing(target)
     file.close()
     comm.Barrier()
-    return True
+    return all(comm.allgather(_reads_back(draft, written)))
+
+
+def _reads_back(draft: Path, written: list[_Written]) -> bool:
+    """MPI-IO may not report a full disk or quota, and the journals are about to go."""
+    try:
+        with contextlib.closing(Source(draft)) as copy:
+            return all(
+                zlib.crc32(copy.file[name][rows].tobytes()) == checksum
+                for name, rows, checksum in written
+            )
+    except (OSError, KeyError, RuntimeError):
+        return False
 
 
 def can_write_together() -> bool:
@@ -163,18 +196,12 @@ def _gathered(slab: Slab, source: Source, dtype: np.dtype[Any]) -> np.ndarray:
     return np.ascontiguousarray(np.concatenate(arrays), dtype).view(dtype)
 
 
-def _write_collectively(target: h5py.Dataset, slab: Slab | None, source: Source) -> None:
-    # h5py would skip the call on a rank with nothing to write, and the others would wait for it.
-    in_file = target.id.get_space()
-    if slab is None:
-        values = np.zeros(1, target.dtype)
-        in_memory = h5py.h5s.create_simple(values.shape)
-        in_memory.select_none()
-        in_file.select_none()
-    else:
-        values = _gathered(slab, source, target.dtype)
-        in_memory = h5py.h5s.create_simple(values.shape)
-        in_file.select_hyperslab((slab.first, *[0] * (values.ndim - 1)), values.shape)
+def _write_nothing(target: h5py.Dataset) -> None:
+    """Join a collective write. h5py would skip an empty one, and the others would wait for ever."""
+    values = np.zeros(1, target.dtype)
+    in_file, in_memory = target.id.get_space(), h5py.h5s.create_simple(values.shape)
+    in_file.select_none()
+    in_memory.select_none()
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
     target.id.write(in_memory, in_file, values, dxpl=transfer)

@@ -1,5 +1,6 @@
 """The master's hold on the output: what it had, whether the job may go on with it, and saving."""
 
+import contextlib
 import datetime
 import importlib.metadata
 import os
@@ -165,7 +166,9 @@ class Output:
         import h5py
 
         versions = {"hpcoop": __version__, "python": platform.python_version()}
-        versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
+        for name in _PACKAGES:
+            with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+                versions[name] = importlib.metadata.version(name)
         history = []
         if self._earlier is not None:
             last = dict(self._earlier.provenance)

@@ -135,7 +135,7 @@ def _compute(order: Order, alarm: Alarm, post: Post, threads: list[int], result:
     carry_on = f"Finished work is kept ({state}), and the same command carries on."
     if master.failure is None:
         try:
-            result.save(together=True, hasty=not schedule.finished)
+            result.save(together=schedule.finished, hasty=not schedule.finished)
         except OSError as error:
             if post.is_in_step:
                 raise

@@ -49,8 +49,9 @@ class Schedule:
         self._plan, self._ledger, self._threads = plan, ledger, threads
         everything = plan.distinct()
         wanted = [each for each in everything if not _is_done(ledger, each)]
-        # What cannot be split goes first, longest first, so that it does not trail at the end.
-        wanted.sort(key=lambda each: -each.seconds if _is_lumpy(each) else 0)
+        # Begun work goes first, as it may be finished. Then what cannot be split, longest first,
+        # so that it does not trail at the end.
+        wanted.sort(key=lambda each: (each.key not in ledger, -each.seconds * _is_lumpy(each)))
         self._unopened = deque(wanted)
         self._guesses = {each.key: _guess(each) for each in wanted}
         self._open: dict[str, _Open] = {}
