@@ -13,9 +13,9 @@
 #SBATCH --open-mode=append
 job=${1:?give the job file} out=${2:?give the result file}
 
-# Exit status 75 means stopped early, with all work kept. Any other status ends the job.
+# --wait ends the other tasks if one dies. Status 75 means stopped early, with all work kept.
 status=0
-srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit python -m hpcoop.sweep "$job" -o "$out" || status=$?
+srun --mpi="${SLURM_MPI_TYPE:-pmix}" --wait=30 python -m hpcoop.sweep "$job" -o "$out" || status=$?
 if [ $status -eq 75 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt "${MAX_REQUEUES:-50}" ]; then
   scontrol requeue "$SLURM_JOB_ID"
 fi

@@ -76,6 +76,9 @@ def world() -> Any:
         if launch.rank == 0 and launch.interface and not _usual_pair(launch, library):
             doubt = f"{launch} may not match {library}. {remedy(library)}"
             print(WARNING + doubt, file=sys.stderr, flush=True)
+        if len(os.environ.get("SLURM_GTIDS", "").split(",")) > (os.cpu_count() or 1):
+            # Only under its own mpiexec does Open MPI notice that ranks must share cores.
+            os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
         mpi.Init_thread(mpi.THREAD_SERIALIZED)
     if mpi.COMM_WORLD.size == 1:
         raise InputError(

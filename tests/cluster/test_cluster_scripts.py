@@ -51,7 +51,8 @@ def test_a_signalled_job_requeues_itself_and_finishes(sweep_of, mixed_alone, scr
     slurm("scancel", "--signal=USR1", batch.id)
     assert batch.outcome()[0] == "PENDING", sweep.log
     assert sweep.attribute("partial")
-    slurm("scontrol", "update", f"JobId={batch.id}", "StartTime=now")  # skips a 2-minute hold
+    # Skip the 2-minute hold, but for the 2 s in which the node refuses a job that it just ended.
+    slurm("scontrol", "update", f"JobId={batch.id}", "StartTime=now+3")
     wait_for(batch.has_ended)
     assert batch.look() == ("COMPLETED", 0, 1), sweep.log
     assert "Stopped by SIGUSR1" in sweep.log
