@@ -1,7 +1,8 @@
 """Rough forecasts of an invasion, from the pair approximation.
 
 They choose methods, budgets and block sizes, and estimate run times. A poor forecast costs
-time, never accuracy.
+time, never accuracy. The rate also shapes the martingale's potentials, so a change to it needs
+new engine versions.
 """
 
 import math

@@ -25,7 +25,8 @@ _PILOT_SHARE = 1 / 16
 
 def for_runs(runs: int, ample: int) -> Blocks:
     """Blocks of exactly ``runs`` runs in all. Past the size ``ample`` they grow only slowly."""
-    sizes, size, left = [], SMALLEST_BLOCK, runs
+    sizes: list[NDArray[np.int64]] = []
+    size, left = SMALLEST_BLOCK, runs
     while left > 0:
         count = -(-left // size)
         if 2 * size <= ample:

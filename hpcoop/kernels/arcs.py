@@ -29,9 +29,9 @@ def run_arcs(
     """
     sites, generator = tables.sites, seeded(key, np.int64(row[INDEX]))
     first_rows = np.empty((sites, 2), np.int64)
-    for length in range(1, sites):
-        first_rows[length, 0] = first_row(tables, 1 - mutant, sites - length, length)
-        first_rows[length, 1] = first_row(tables, mutant, length, sites - length)
+    for mutants in range(1, sites):
+        first_rows[mutants, 0] = first_row(tables, 1 - mutant, sites - mutants, mutants)
+        first_rows[mutants, 1] = first_row(tables, mutant, mutants, sites - mutants)
     arcs = np.empty((_INTERLEAVED, 4), np.int64)  # left wall, right wall, length, start
     per_attempt = 1 / (2 * tables.rate)
     budget = max(1, np.int64(max_steps / per_attempt))

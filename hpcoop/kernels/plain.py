@@ -57,4 +57,4 @@ def advance(
         cooperates[site] = heir
         taken += 1
     noise[0], noise[1], noise[2], noise[3] = generator
-    return taken, cooperators
+    return taken, int(cooperators)

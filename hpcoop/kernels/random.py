@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import piece
+from hpcoop.kernels.jit import intrinsic, piece
 from hpcoop.kernels.vectors import load, store
 
 Generator = tuple[Any, Any, Any, Any]

@@ -3,7 +3,8 @@
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
+
+from hpcoop.kernels.jit import intrinsic
 
 # DRIFT onwards: for each potential of the martingale, its expected change summed over all steps.
 INDEX, RUNS, FIXED, UNFINISHED, STEPS, FIXED_STEPS, DRIFT = range(7)

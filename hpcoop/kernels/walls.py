@@ -39,7 +39,7 @@ def first_row(tables: Tables, left_strategy: int, left_gap: int, right_gap: int)
 def attempt(tables: Tables, row: int, bits: int) -> int:
     """The wall's move: 1, -1 or 0."""
     number, index = fraction(bits), np.uint64(row)
-    return np.int64(number < tables.moves[index, 0]) - np.int64(number >= tables.moves[index, 1])
+    return int(number < tables.moves[index, 0]) - int(number >= tables.moves[index, 1])
 
 
 @piece

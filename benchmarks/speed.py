@@ -1,0 +1,169 @@
+"""The engines beside textbook.c, on one core: `python benchmarks/speed.py [--all] [--avx2]`.
+
+Both sides are timed by CPU time in the same run, compilation apart, and each takes the best of
+a few repeats. Every row runs in a fresh process, so its peak memory is its own.
+"""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import hpcoop
+
+REPEATS = 3
+_AVX2 = "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt,+sse4.1,+sse4.2,+ssse3,+movbe"
+
+
+class Row(NamedTuple):
+    work: str  # "runs", "error" (time to a given standard error) or "series"
+    graph: str
+    amount: float  # runs, or steps of each of 100 trajectories
+    baseline_amount: float
+    w: float = 0.01
+    landscape: str = "segregated"
+
+
+HEADLINE = [
+    Row("runs", "cycle:100", 3e6, 3e4),
+    Row("runs", "torus:10x10", 3e7, 2e5),
+    Row("series", "cycle:10000", 1e9, 1e9),
+    Row("series", "torus:150x150", 2e8, 2e8),
+    Row("error", "torus:10x10", 3e7, 2e5),
+    Row("error", "torus:10x10", 3e7, 2e5, landscape="checkerboard"),
+]
+# Segregated landscapes are metastable at strong selection or large N, so runs there never end.
+FURTHER = [
+    Row("runs", "cycle:100", 3e6, 3e4, w=1e-4),
+    Row("runs", "torus:10x10", 3e7, 2e5, w=1e-4),
+    Row("series", "cycle:10000", 2e8, 2e8, w=1e-4),
+    Row("series", "torus:150x150", 1e8, 1e8, w=1e-4),
+    Row("error", "torus:10x10", 1e7, 2e5, w=1e-4),
+    Row("runs", "cycle:100", 2e6, 3e4, w=0.2, landscape="checkerboard"),
+    Row("runs", "torus:10x10", 3e6, 1e5, w=0.2, landscape="checkerboard"),
+    Row("error", "torus:10x10", 3e6, 1e5, w=0.2, landscape="checkerboard"),
+    Row("series", "cycle:10000", 2e8, 2e8, w=0.2),
+    Row("series", "torus:150x150", 1e7, 1e7, w=0.2),
+    Row("runs", "cycle:1000", 3e5, 2e3, landscape="checkerboard"),
+    Row("runs", "torus:32x32", 3e6, 2e4, landscape="checkerboard"),
+    Row("error", "torus:32x32", 2e6, 2e4, landscape="checkerboard"),
+    Row("series", "cycle:100000", 1e9, 3e8),
+    Row("series", "torus:474x474", 1e8, 1e8),
+]
+# textbook.c knows only lattices, so these are set beside the plain engine.
+GENERAL = [
+    Row("runs", "grid:10x10", 3e6, 1e4),
+    Row("runs", "moore:10x10", 3e6, 1e4),
+    Row("runs", "scale-free:100", 3e6, 1e4),
+    Row("series", "scale-free:10000", 1e6, 1e6),
+]
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    """The least CPU time of a few repeats, and the result."""
+    seconds = []
+    for _ in range(REPEATS):
+        began = time.process_time()
+        result = work()
+        seconds.append(time.process_time() - began)
+    return min(seconds), result
+
+
+def ours(row: Row, model: hpcoop.Model, amount: float, trajectories: int = 100) -> float:
+    """Seconds for one run, or for as much precision as one counted run gives, or for one step."""
+    if row.work == "series":
+
+        def series(steps: float) -> Any:
+            return hpcoop.time_series(model, steps, trajectories, samples=11, seed=1, threads=1)
+
+        series(10)
+        seconds, found = timed(lambda: series(amount))
+        assert found.persisting[-1] > found.fixed[-1] == 0, "absorbed trajectories take no steps"
+        return seconds / (amount * found.persisting[-1])
+
+    def fixation(runs: float) -> Any:
+        method = "martingale" if row.work == "error" else "count"
+        return hpcoop.fixation_probability(model, method, runs, seed=1, threads=1)
+
+    fixation(10)
+    seconds, found = timed(lambda: fixation(amount))
+    if row.work == "error":
+        return seconds * found.stderr**2 / (found.rho * (1 - found.rho))
+    return seconds / amount
+
+
+def textbook(row: Row, model: hpcoop.Model, program: Path) -> float:
+    """Seconds for one run or one step."""
+    rows, columns = model.graph.grid_shape
+    work = ["series" if row.work == "series" else "fixation", row.baseline_amount, 0.1]
+    command = [str(part) for part in (program, rows, columns, model.c, model.w, 1, *work)]
+    benefits = " ".join(map(str, model.benefits))
+    outputs = [
+        subprocess.check_output(command, input=benefits, text=True).split() for _ in range(REPEATS)
+    ]
+    done = float(outputs[0][-2]) if row.work == "series" else row.baseline_amount
+    return min(float(output[-1]) for output in outputs) / done
+
+
+def plain(row: Row, model: hpcoop.Model) -> float:
+    from hpcoop import engines
+
+    engines.for_fixation = engines.for_series = engines.PlainEngine
+    return ours(row, model, row.baseline_amount, trajectories=2)
+
+
+def measure(row: Row, program: Path) -> str:
+    graph = hpcoop.as_graph(row.graph)
+    landscape = getattr(hpcoop.landscapes, row.landscape)(graph)
+    model = hpcoop.Model(graph, landscape, b=2.5, sigma=2.5, c=0.125, w=row.w)
+    tuned = ours(row, model, row.amount)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak /= 1024 if sys.platform == "darwin" else 1
+    baseline = plain(row, model) if row in GENERAL else textbook(row, model, program)
+    return (
+        f"| {row.work} | {row.graph} | {row.landscape} | {row.w:g} | {baseline * 1e9:,.4g} "
+        f"| {tuned * 1e9:,.3g} | {baseline / tuned:,.{int(baseline < 10 * tuned)}f}x | {peak:.0f} |"
+    )
+
+
+def processor() -> str:
+    described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = re.search(r"model name\s*: (.*)", described)
+    return f"{name[1] if name else platform.processor()}{', AVX-512' * ('avx512f' in described)}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true", help="other selection, sizes and graphs too")
+    parser.add_argument("--avx2", action="store_true", help="compile both sides for AVX2")
+    options = parser.parse_args()
+    if options.avx2:
+        os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES=_AVX2)
+    print(f"{processor()}{', compiled for AVX2' * options.avx2}\n")
+    print("| work | graph | landscape | w | baseline, ns | hpcoop, ns | ratio | peak MB |")
+    print("| --- " * 8 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = Path(folder, "textbook"), Path(__file__).with_name("textbook.c")
+        flag = "-mcpu" if platform.machine() in ("arm64", "aarch64") else "-march"
+        target = f"{flag}={'haswell' if options.avx2 else 'native'}"
+        subprocess.run(
+            [os.environ.get("CC", "cc"), "-O3", target, "-o", program, source], check=True
+        )
+        fresh = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool:
+            for row in HEADLINE + (FURTHER + GENERAL) * options.all:
+                print(pool.submit(measure, row, program).result(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""z-scores of our estimates over many seeds. If error bars hold, they are standard normal."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+from systems import exact_counts
+
+import hpcoop
+
+FALSE_ALARM = 1e-4  # of each check of a mean or a spread
+
+
+def faults(z):
+    """What is wrong with these z-scores. The spread may be 3% off, as a t statistic's is."""
+    count, mean, spread = len(z), np.mean(z), np.std(z, ddof=1)
+    limit = stats.norm.isf(FALSE_ALARM / 2)
+    found = []
+    if not abs(mean) < limit / np.sqrt(count):
+        found.append(f"mean {mean:+.3f}")
+    if not abs(np.log(spread)) < 0.03 + limit / np.sqrt(2 * count):
+        found.append(f"spread {spread:.3f}")
+    return found
+
+
+def estimates(model, seeds, **options):
+    """rho and its standard error for each seed."""
+    found = (hpcoop.fixation_probability(model, seed=s, threads=1, **options) for s in seeds)
+    return np.array([(result.rho, result.stderr) for result in found]).T
+
+
+def fixation_z(model, seeds, mutant="cooperator", **options):
+    """Against the exact answer, or where there is none, against the mean over the seeds."""
+    rho, stderr = estimates(model, seeds, mutant=mutant, **options)
+    if model.w == 0:
+        truth = 1 / model.graph.size
+    elif model.graph.size <= 16 or model.graph.kind == "cycle":
+        truth = hpcoop.fixation_probability(model, "exact", mutant=mutant).rho
+    else:
+        truth = rho.mean()
+    return (rho - truth) / stderr
+
+
+def ratio_z(graph, w, method, seeds):
+    """The same for rho / rho0 in a sweep. Points at other b/c are as independent as seeds."""
+    tables = []
+    for how in (method, "exact"):
+        with tempfile.TemporaryDirectory() as folder:
+            job, result = Path(folder, "job.toml"), Path(folder, "out.h5")
+            job.write_text(f"""
+                seed = {seeds[0]}
+                graph = "{graph}"
+                landscape = [{{kind = "segregated"}}]
+                game.b_over_c = {{from = 19, to = 21, count = {len(seeds)}}}
+                game.sigma_rel = 1
+                game.w = {w}
+                fixation = {{method = "{how}", runs = 2e4}}
+            """)
+            sweep = [sys.executable, "-m", "hpcoop.sweep", job, "-o", result, "--quiet"]
+            subprocess.run(sweep, check=True)
+            tables.append(hpcoop.load(result).fixation.query("sigma_rel == 1"))
+    found, truth = tables
+    return ((found.ratio - truth.ratio) / found.ratio_stderr).to_numpy()
+
+
+def level_z(model, seeds, steps, initial, trajectories=100):
+    """The same for the final level of the persisting trajectories."""
+    options = {"trajectories": trajectories, "initial": initial, "samples": 2, "threads": 1}
+    found = [hpcoop.time_series(model, steps, seed=seed, **options) for seed in seeds]
+    level, stderr = np.array([(each.mean_level[-1], each.level_stderr[-1]) for each in found]).T
+    sites = model.graph.size
+    if sites > 16:
+        return (level - level.mean()) / stderr
+    chances = exact_counts(model, round(initial * sites), [steps])[0]
+    return (level - chances @ np.arange(sites + 1) / sites / (1 - chances[0])) / stderr

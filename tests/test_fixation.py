@@ -1,0 +1,141 @@
+"""fixation_probability as a user meets it: choices, repeatability, budgets and refusals."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from systems import rough, segregated, weighted_graph
+
+import hpcoop
+from hpcoop import run_plan
+from hpcoop.fixation import FixationRequest, FixationTask
+from hpcoop.threads import Stop
+
+MODELS = [rough(hpcoop.cycle(30), 0.05), rough(hpcoop.torus(5, 5), 0.05)]
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("amount", [{"runs": 12_345}, {"rel_error": 0.01}])
+def test_the_seed_alone_decides_the_numbers(model, amount):
+    one, three, other = (
+        hpcoop.fixation_probability(model, "martingale", seed=seed, threads=threads, **amount)
+        for seed, threads in ((1, 1), (1, 3), (2, 1))
+    )
+    assert one == three
+    assert one.rho != other.rho
+    assert one.runs == amount.get("runs", one.runs)
+
+
+def test_an_unseeded_result_can_be_repeated():
+    first = hpcoop.fixation_probability(MODELS[1], "count", 2000)
+    assert first == hpcoop.fixation_probability(MODELS[1], "count", 2000, seed=first.seed)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_martingale_keeps_the_plain_count_and_beats_it(model):
+    count, martingale = (
+        hpcoop.fixation_probability(model, method, 1e5, seed=1)
+        for method in ("count", "martingale")
+    )
+    assert martingale.fixations == count.fixations == round(count.rho * 1e5)
+    assert martingale.stderr < count.stderr / 2
+
+
+@pytest.mark.parametrize("graph", ["cycle:12", "torus:4x4", weighted_graph(12, 1)])
+@pytest.mark.parametrize("mutant", ["cooperator", "defector"])
+def test_the_martingale_is_no_worse_at_strong_selection(graph, mutant):
+    count, martingale = (
+        hpcoop.fixation_probability(segregated(graph, 0.5), method, 1e5, mutant=mutant, seed=1)
+        for method in ("count", "martingale")
+    )
+    assert martingale.stderr < 1.1 * count.stderr
+
+
+@pytest.mark.parametrize(
+    ("graph", "options", "method"),
+    [
+        ("cycle:100", {"rel_error": 0.01}, "exact"),
+        ("torus:4x4", {}, "exact"),
+        ("torus:4x5", {"rel_error": 0.01}, "martingale"),
+        ("torus:4x5", {"rel_error": 1e-8}, "exact"),
+        ("cycle:1000", {"runs": 1000}, "martingale"),
+        ("torus:10x10", {}, "martingale"),
+    ],
+)
+def test_auto_picks_the_cheapest_method(graph, options, method):
+    assert FixationTask(hpcoop.Model(graph), FixationRequest(**options), 1).method == method
+
+
+def test_extreme_selection_falls_back_on_the_plain_engine():
+    model = hpcoop.Model("torus:3x3", b=2.5, c=0, w=1 - 1e-7)
+    found = hpcoop.fixation_probability(model, "martingale", 5000, seed=1)
+    assert (found.engine, found.method) == ("plain", "count")
+    assert abs(found.rho - hpcoop.fixation_probability(model, "exact").rho) < 4 * found.stderr
+
+
+@pytest.mark.parametrize("method", ["count", "martingale"])
+def test_no_fixation_is_not_zero_plus_or_minus_zero(method):
+    model = hpcoop.Model("torus:10x10", b=0, w=0.3)
+    with pytest.warns(RuntimeWarning, match="raise max_runs"):
+        found = hpcoop.fixation_probability(model, method, rel_error=0.1, max_runs=1e4, seed=1)
+    assert (found.rho, found.runs, found.converged) == (0, 10_000, False)
+    assert found.stderr > 0
+    assert found.rho_high == pytest.approx(3e-4, rel=0.01)
+    assert math.isnan(found.fixation_time)
+
+
+@pytest.mark.parametrize("graph", ["cycle:12", "torus:3x4"])
+@pytest.mark.parametrize("amount", [{"runs": 2e4}, {"rel_error": 1e-3}])
+def test_unfinished_runs_give_bounds_and_are_no_losses(graph, amount):
+    model = segregated(graph, 0.3)
+    truth = hpcoop.fixation_probability(model, "exact").rho
+    with pytest.warns(RuntimeWarning, match="raise max_steps"):
+        found = hpcoop.fixation_probability(model, "martingale", max_steps=50, seed=1, **amount)
+    assert not found.converged
+    assert found.rho_low == found.fixations / found.runs < truth
+    assert found.rho_high == (found.fixations + found.unfinished) / found.runs > truth
+    assert abs(found.rho - truth) <= found.stderr
+    assert math.isnan(found.absorption_time)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_stopped_task_returns_no_half_blocks(model):
+    task, stop = FixationTask(model, FixationRequest("count", 1e4), 1), Stop()
+    stop.set()
+    assert len(task.run(task.missing(np.empty((0, 2))), stop)) == 0
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(st.integers(1, 10**7), st.integers(0, 10**7), st.integers(1, 10**6))
+def test_a_longer_plan_begins_with_a_shorter_one(runs, more, ample):
+    short, long = run_plan.for_runs(runs, ample), run_plan.for_runs(runs + more, ample)
+    assert short[:, 1].sum() == runs
+    assert short[:, 1].min() > 0
+    np.testing.assert_array_equal(short[:-1], long[: len(short) - 1])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"runs": -5}, "runs is -5: give a whole number from 1"),
+        ({"runs": 2.5}, "runs is 2.5"),
+        ({"runs": True}, "runs is True"),
+        ({"rel_error": math.nan}, "rel_error is nan"),
+        ({"runs": 10, "rel_error": 0.1}, "keep one of them"),
+        ({"method": "martingal"}, "did you mean 'martingale'"),
+        ({"method": "exact"}, 'use method="martingale"'),
+        ({"mutant": "C"}, "cooperator, defector"),
+        ({"seed": -1}, "seed is -1"),
+        ({"threads": 0}, "threads is 0"),
+    ],
+)
+def test_bad_options(options, words):
+    with pytest.raises(ValueError, match=words):
+        hpcoop.fixation_probability(MODELS[1], **options)
+
+
+def test_numpy_numbers_are_numbers():
+    found = hpcoop.fixation_probability(MODELS[1], "count", np.float32(64), seed=np.int64(1))
+    assert (found.runs, found.seed) == (64, 1)
