@@ -72,9 +72,11 @@ class AllLanes(LaneEngine):
 
 def test_level_errors_would_fail_with_too_many_lanes(monkeypatch):
     model = rough(star(10), 0.01)
-    assert not faults(level_z(model, SEEDS, 8, 0.5))
+    assert not faults(level_z(model, SEEDS, 30, 0.5))
     monkeypatch.setattr(engines, "for_series", AllLanes)
-    assert "spread" in faults(level_z(model, SEEDS, 8, 0.5))[-1]
+    with np.errstate(divide="ignore"):  # now and then all lanes agree
+        z = level_z(model, SEEDS, 30, 0.5)
+    assert "spread" in faults(z[np.isfinite(z)])[-1]
 
 
 def test_binomial_errors_would_fail_where_block_errors_hold(monkeypatch):

@@ -13,7 +13,7 @@ from hpcoop.threads import Stop
 
 _RUN_WORDS, _SERIES_WORDS = 8, 2
 _SERIES_INFLATION = 0.1  # the most that correlation may add to the variance of a mean level
-_LONGEST_ROUND = 1 << 17
+_LONGEST_ROUND = 1 << 21
 
 
 class LaneEngine(Engine):
