@@ -4,7 +4,7 @@ VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 BIN = $(VENV)/bin
 
-.PHONY: help quickstart test lint parallel test-cluster paper paper-quick
+.PHONY: help quickstart test lint parallel test-cluster paper paper-quick benchmark verify
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -28,15 +28,23 @@ paper: $(VENV)/.with-mpich,formats ## run the paper's jobs, or go on with them, 
 paper-quick: $(VENV)/.with-mpich,formats ## the same at smaller sizes, in results/paper-quick
 	$(BIN)/python analysis/reproduce.py --quick
 
+benchmark: $(VENV)/.with-mpich,formats ## time the engines beside a plain C program
+	$(BIN)/python benchmarks/speed.py
+
+verify: $(VENV)/.with-mpich,test ## the long check that error bars hold, with QQ plots
+	$(BIN)/python tests/verify.py
+
 parallel: ## build .venv-parallel against this machine's MPI and parallel HDF5
 	PYTHON="$(PYTHON)" slurm/build-parallel.sh "$(PARALLEL_VENV)"
 
 test-cluster: $(VENV)/.with-mpich,test ## test under a throw-away Slurm (as root, after `make parallel`)
 	HPCOOP_PARALLEL_VENV="$(PARALLEL_VENV)" tests/cluster/with-slurm.sh $(BIN)/python -m pytest tests/cluster
 
-# A stamp's name lists the extras that were installed. Python compiles only what it imports.
+# A stamp's name lists the extras that were installed. pip would byte-compile on one core, and
+# the libraries' own tests too.
 $(VENV)/.with-%: setup.cfg | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	@-$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib
 	@touch $@
 
 $(BIN)/pip:
