@@ -197,7 +197,7 @@ def to_arrays(graph: Graph) -> dict[str, NDArray]:
         arrays.update(indptr=links.indptr, indices=links.indices, weights=links.data)
     if graph.nodes is not None:
         arrays["nodes"] = np.frombuffer("\0".join(graph.nodes).encode(), np.uint8)
-    if grid is None and graph.positions is not None:
+    if (grid is None or graph.nodes is not None) and graph.positions is not None:
         arrays["positions"] = graph.positions
     return arrays
 
@@ -210,7 +210,7 @@ def from_arrays(name: str, arrays: Mapping[str, Any]) -> Graph:
         rows, columns, lattice, periodic = map(int, held["grid"])
         present = held["present"].astype(bool) if "present" in held else None
         grid = Grid((rows, columns), LATTICES[lattice], bool(periodic), present)
-        return Graph(name, grid=grid, nodes=nodes)
+        return Graph(name, grid=grid, nodes=nodes, positions=held.get("positions"))
     size = held["indptr"].size - 1
     links = sparse.csr_array((held["weights"], held["indices"], held["indptr"]), (size, size))
     return Graph(name, adjacency=links, nodes=nodes, positions=held.get("positions"))

@@ -81,10 +81,10 @@ def predict(file: Path, graph: str | None, plot: Path | None, as_json: bool, **f
         if plot is not None:
             _draw(landscape, plot, file, graph)
         for label, text in prediction.lines():
-            line = f"warning: {text}" if label == "warning" else f"{label:<14}{text}"
+            line = f"Warning: {text}" if label == "warning" else f"{label:<14}{text}"
             click.echo(line, err=as_json or label == "warning")
     except InputError as error:
-        click.echo(f"error: {error}", err=True)
+        click.echo(f"Error: {error}", err=True)
         raise SystemExit(2) from None
     if as_json:
         figures = {key: _finite(value) for key, value in prediction.figures.items()}

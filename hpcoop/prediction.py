@@ -24,8 +24,8 @@ from hpcoop.threads import Stop, checked_threads, map_on_threads
 
 # Unless a precision is asked for: the finest of these that is forecast to take little CPU time.
 _REL_ERRORS = (1e-3, 3e-3, 1e-2)
-_BRIEF_SECONDS = 20
-_HANDY_SITES = {1: 100, 2: 625}  # what --coarsen should aim at, by dimension
+_BRIEF_SECONDS = 30
+_HANDY_SITES = {1: 100, 2: 400}  # what --coarsen should aim at, by dimension
 _LATER = (
     *("shuffles", "critical_b_over_c", "rho", "rho_stderr", "rho0", "rho0_stderr"),
     *("ratio", "ratio_stderr", "method", "runs", "converged", "estimated_cpu_seconds"),
@@ -124,6 +124,8 @@ class Prediction:
             yield "rho/rho0", f"not computed: it is estimated to take {effort}"
             yield "warning", f"rho/rho0 would take {effort}, and was not started. {self._remedy()}"
             return
+        if (loosened := tasks[0].request.rel_error) != self._request.rel_error:
+            yield "precision", f"{loosened:g} (relative), to save time; --rel-error asks for more"
         if seconds > 3:
             yield "time", f"rho/rho0 is estimated to take {effort}"
         results = []
@@ -196,7 +198,7 @@ class Prediction:
 
     def _remedy(self) -> str:
         longer = "aise --max-minutes to wait, or run it as a job."
-        if (shape := self._graph.grid_shape) is None:
+        if (shape := self._graph.grid_shape) is None or self._graph.nodes is not None:
             return "R" + longer
         dimension = 1 if 1 in shape else 2
         factor = max(2, math.ceil((math.prod(shape) / _HANDY_SITES[dimension]) ** (1 / dimension)))

@@ -163,6 +163,12 @@ def test_refused_arrays(tmp_path, array, words):
         hpcoop.read_landscape(tmp_path / "a.npy")
 
 
+def test_options_for_tables_are_not_ignored(tmp_path):
+    np.save(tmp_path / "a.npy", CELLS)
+    with pytest.raises(ValueError, match="for tables"):
+        hpcoop.read_landscape(tmp_path / "a.npy", layout="points")
+
+
 def test_a_missing_library_names_the_install_command(tmp_path, monkeypatch):
     tifffile.imwrite(tmp_path / "a.tif", GREY)
     monkeypatch.setitem(sys.modules, "tifffile", None)

@@ -10,7 +10,9 @@ import pytest
 import hpcoop
 from hpcoop.inputs.text import read_text
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(mean of the|no data are|extreme values|as data)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(mean of the|no data are|extreme values|if it is)"
+)
 
 GENERATOR = np.random.default_rng(0)
 MAPS = {
@@ -128,6 +130,8 @@ def test_columns_lettered_past_x_and_y_are_a_grid(read):
 def test_a_likely_reading_comes_with_a_warning(read):
     with pytest.warns(UserWarning, match="row 1 .* as data; if it is labels, give --header"):
         assert read("0\n1\n1\n0\n").graph.size == 4
+    with pytest.warns(UserWarning, match="Blank rows passed over: 1"):
+        assert read("5,2,7,1\n3,3,8,1\n9,4,4,6\n,,,\n2,7,1,8\n").graph.name == "grid:4x4"
 
 
 def test_workbooks_with_two_maps_or_uncomputed_formulas(tmp_path):
@@ -295,6 +299,7 @@ def test_scales_and_the_warning_about_the_mean(read):
 def test_coarsening_averages_blocks(read):
     found = read("5,3,8,8,1\n1,3,8,NA,3\n2,2,4,6,9\n", coarsen=2)
     assert found.graph.name == "grid:2x3"
+    assert read(bare(MAPS["fractions"]), "torus:6x5", coarsen=2).graph.name == "torus:3x3"
     assert found.values == pytest.approx(expected(np.array([3, 8, 2, 2, 5, 9])))
     with pytest.raises(ValueError, match="constant"):
         read("0.1,0.7,0.3,0.5\n0.7,0.1,0.5,0.3\n", coarsen=2)
@@ -372,3 +377,12 @@ def test_scattered_points(read, tmp_path):
 def test_text_is_decoded(tmp_path, encoding):
     (tmp_path / "job.toml").write_bytes('name = "µ€"\r\nseed = 1\r\r\n'.encode(encoding))
     assert read_text(tmp_path / "job.toml") == 'name = "µ€"\nseed = 1\n'
+
+
+def test_other_code_pages_are_noted_and_can_be_named(tmp_path):
+    file, notes = tmp_path / "names.txt", []
+    file.write_bytes("Железо".encode("cp1251"))
+    assert read_text(file, notes=notes) != read_text(file, "cp1251") == "Железо"
+    assert "--encoding" in notes[0]
+    file.write_bytes("Île, Åre, ".encode() + "Köln".encode("cp1252"))
+    assert read_text(file) == "Île, Åre, Köln"

@@ -1,6 +1,9 @@
 """The command ``hpcoop predict``, against reference values and exact chains."""
 
 import json
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -102,7 +105,7 @@ def test_a_large_map_gets_its_sci_and_an_offer(tmp_path):
     found = figures(tmp_path / "a.npy", "--threads", 1)
     assert found["sci"] == pytest.approx(hpcoop.sci("grid:600x600", values))
     assert found["ratio"] is None
-    assert "--coarsen 24 for a map of 25x25" in found["warnings"][0]
+    assert "--coarsen 30 for a map of 20x20" in found["warnings"][0]
 
 
 def test_the_time_limit_holds_when_the_forecast_is_wrong(small, monkeypatch):
@@ -147,3 +150,18 @@ def test_the_plot_never_replaces_the_input(tmp_path):
     picture.write_bytes((EXAMPLES / "colony.png").read_bytes())
     assert "overwrite" in run(picture, "--plot", picture, status=2).stderr
     assert picture.read_bytes() == (EXAMPLES / "colony.png").read_bytes()
+
+
+def test_a_job_stores_the_files_that_it_names(tmp_path):
+    folder = shutil.copytree(EXAMPLES, tmp_path / "maps")
+    job = folder / "job.toml"
+    job.write_text(job.read_text().replace("rel_error = 3e-3", "runs = 100"), encoding="utf-16")
+    command = [sys.executable, "-m", "hpcoop.sweep", "maps/job.toml", "-o", "out.h5"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    shutil.rmtree(folder)
+    results = hpcoop.load(tmp_path / "out.h5")
+    ponds = hpcoop.read_landscape(EXAMPLES / "ponds.csv", EXAMPLES / "streams.csv")
+    assert results.graph("streams.csv").nodes == ponds.graph.nodes
+    for name, read in (("ponds", ponds), ("iron", hpcoop.read_landscape(EXAMPLES / "iron.csv"))):
+        assert results.graph(read.graph.name).digest == read.graph.digest
+        assert (results.landscape(read.graph.name, name) == read.values).all()

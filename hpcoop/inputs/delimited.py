@@ -5,7 +5,7 @@ import re
 
 from hpcoop.checks import InputError
 from hpcoop.inputs import cells
-from hpcoop.inputs.options import Options
+from hpcoop.inputs.options import Doubt, Options
 from hpcoop.inputs.table import Table, make_table
 
 # Cells that came quoted or from a workbook are joined by a character that none of them holds.
@@ -32,18 +32,25 @@ def split_text(text: str, options: Options, notes: list[str]) -> Table:
     )
 
 
+def blank_rows_note(count: int, *, doubtful: bool) -> str:
+    note = f"Blank rows passed over: {count:,}. For a row without data, write NA in its cells."
+    return Doubt(note) if doubtful else note
+
+
 def _content(text: str, skip: int, notes: list[str]) -> tuple[list[str], list[int], str, str]:
     """Lines that hold cells, their numbers, the comment above them, and Excel's "sep=" if any."""
     lines: list[str] = []
     numbers: list[int] = []
     comment = declared = ""
     comments = 0
+    emptied = []  # rows of bare separators, which may be spacing or cells without data
     for number, line in enumerate(text.split("\n")[skip:], skip + 1):
         if not line[:1].isdigit():
             if not lines and (found := re.fullmatch(r'"?sep=(.)"?[\s,;]*', line, re.IGNORECASE)):
                 declared = found[1]
                 continue
             if _BLANK.fullmatch(line):
+                emptied += [number] * bool(line.strip())
                 continue
             if _COMMENT.match(line):
                 comment = comment if lines else line.strip().lstrip("#% ")
@@ -54,7 +61,8 @@ def _content(text: str, skip: int, notes: list[str]) -> tuple[list[str], list[in
     if comments:
         notes.append(f"Comment lines passed over: {comments:,}.")
     if lines and (blank := numbers[-1] - numbers[0] + 1 - len(lines) - comments) > 0:
-        notes.append(f"Blank rows passed over: {blank:,} (a row of NA is a row without data).")
+        inner = any(numbers[min(2, len(lines) - 1)] < number < numbers[-1] for number in emptied)
+        notes.append(blank_rows_note(blank, doubtful=inner))
     return lines, numbers, comment, declared
 
 

@@ -109,6 +109,8 @@ def landscape_from(
 
 def _readings(file: Path, graph: Graph | None, options: Options, notes: list[str]) -> Readings:
     kind = file_format(file)
+    if kind in ("npy", "png", "tiff"):
+        _check_no_table_options(options)
     if kind == "npy":
         return rasters.array_readings(file, notes)
     if kind in ("png", "tiff"):
@@ -121,6 +123,7 @@ def _readings(file: Path, graph: Graph | None, options: Options, notes: list[str
         return table_readings(read_workbook(file, options, notes), graph, options, notes)
     text = read_text(file, options.encoding, notes)
     if rasters.is_esri(text):
+        _check_no_table_options(options)
         return rasters.esri_readings(text, options, notes)
     return table_readings(split_text(text, options, notes), graph, options, notes)
 
@@ -154,7 +157,12 @@ def placed(
         return graph, _at_sites(readings, graph, nodes.rows_for(graph, readings.nodes, notes))
     else:
         cells = np.atleast_2d(readings.values)
-    cells = scaling.coarsened(cells.T if cells.shape[1] == 1 else cells, options.coarsen, notes)
+    cells = cells.T if cells.shape[1] == 1 else cells
+    if options.coarsen > 1 and graph is not None and graph.grid_shape == cells.shape:
+        assert graph.grid is not None  # the lattice of the full map shrinks with it
+        options = replace(options, lattice=graph.grid.lattice, periodic=graph.grid.periodic)
+        graph = None
+    cells = scaling.coarsened(cells, options.coarsen, notes)
     if graph is None:
         lattice = options.lattice or "square"
         graph = graphs.lattice_graph(*cells.shape, lattice=lattice, periodic=options.periodic)
@@ -241,6 +249,15 @@ def _graph_of_numbered_nodes(readings: Readings, options: Options) -> Graph:
             "graph with --graph (graph= in Python or a job), or --layout grid if they form a line"
         )
     return graphs.lattice_graph(1, count, periodic=options.periodic)
+
+
+def _check_no_table_options(options: Options) -> None:
+    listed = options.layout not in (None, "grid") or options.column is not None
+    if listed or options.header or options.index or options.skip_rows:
+        raise InputError(
+            "this format is always one whole grid: --layout, --column, --header, --index and "
+            "--skip-rows are for tables in text or xlsx"
+        )
 
 
 def _check_options_fit(graph: Graph, options: Options) -> None:

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")  # how "surrogateescape" keeps bytes that are not UTF-8
 
 
 def path_from(folder: Path, text: str) -> Path:
@@ -96,6 +97,14 @@ def _decoded(data: bytes, encoding: str | None, notes: list[str] | None) -> str:
         return data.decode("utf-8")
     if notes is not None:
         notes.append("The text is not Unicode: read as Windows-1252 (--encoding names another).")
+    # A few stray bytes, pasted into UTF-8, should not garble the rest.
+    mixed = data.decode("utf-8", "surrogateescape")
+    if len(_STRAY.findall(mixed)) < len(re.findall("[\x80-\ud7ff]", mixed)):
+        return _STRAY.sub(lambda found: _western(bytes([ord(found[0]) - 0xDC00])), mixed)
+    return _western(data)
+
+
+def _western(data: bytes) -> str:
     with contextlib.suppress(UnicodeDecodeError):
         return data.decode("cp1252")
     return data.decode("latin-1")

@@ -10,7 +10,7 @@ from typing import Any
 from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.inputs import cells
-from hpcoop.inputs.delimited import JOINER
+from hpcoop.inputs.delimited import JOINER, blank_rows_note
 from hpcoop.inputs.options import Options, check_cells, optional_library, unless_damaged
 from hpcoop.inputs.table import Table, make_table
 from hpcoop.inputs.text import MAX_BYTES
@@ -25,6 +25,11 @@ def read_workbook(file: Path, options: Options, notes: list[str]) -> Table:
         name = _with_data(tables)
         if (tables[name].kinds == cells.EMPTY).any():
             _check_computed(file, name, tables[name])
+    numbers = tables[name].line_numbers
+    if blank := numbers[-1] - numbers[0] + 1 - len(numbers):
+        below_title = numbers[2:]
+        inner = bool(below_title) and below_title[-1] - below_title[0] >= len(below_title)
+        notes.append(blank_rows_note(blank, doubtful=inner))
     if len(sheets) > 1:
         notes.append(f"Read the sheet {name!r} (--sheet).")
     return tables[name]
