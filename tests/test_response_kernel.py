@@ -129,6 +129,7 @@ def test_errors_are_carried_through():
     assert np.abs(np.std(scores, axis=0) - 1).max() < 4 / np.sqrt(2 * count)
 
 
+@pytest.mark.filterwarnings("ignore:this landscape changes rho too much")
 def test_simulation_agrees_with_exact_waves(simulated):
     truth = with_noise(0, np.random.default_rng(1), {})
     assert np.abs(z_scores(simulated, truth)).max() < 4

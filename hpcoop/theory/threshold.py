@@ -5,7 +5,7 @@ To first order in w, rho - 1/N is proportional to b B - c C, with
     B = sum_jm (M A)_jm (1 + sigma_rel v_m) tau_jm,    C = sum_jl M_jl k_l tau_jl,
 
 where tau are the pair coalescence times, k the degrees, and M = A diag(1/k) A - diag(k) says who
-competes with whom for a site. This is the method of Allen and others (Nature 544, 2017), for
+competes with whom for a site. This is the method of Allen and others (Nature, 2017), for
 accumulated payoffs and benefits that vary. Where all sites are alike, C / B comes to
 
     (N - 2) / (N p - 2) / (1 + sigma_rel mean(v)),
