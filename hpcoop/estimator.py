@@ -12,15 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.tally import DRIFT, FIXED, FIXED_STEPS, INDEX, RUNS, STEPS, UNFINISHED
+from hpcoop.kernels.tally import DRIFT, FIXED, FIXED_STEPS, RUNS, STEPS, UNFINISHED
 
 Floats = NDArray[np.float64]
 _FOLDS = 8
 _FEWEST_BLOCKS = 32
-# With fewer, the states near fixation have barely been seen, and a martingale's scatter says
-# too little about its error.
-_FEWEST_FIXATIONS = 50
-_ROUNDING = 1e-13  # relative; the only error left at w = 0, where a martingale is exact
+_HALF_TRUST = 30  # fixations
+_ROUNDING = 1e-13  # relative; all that is left at w = 0 after very many runs
 
 
 class Estimate(NamedTuple):
@@ -66,12 +64,15 @@ def _mixed_scores(rows: Floats, starts: Floats) -> Floats:
     # The first martingale is the base, being the least noisy under weak selection.
     estimates[:, 1:] -= estimates[:, :1]
     scores = rows[:, FIXED].copy()
-    folds = rows[:, INDEX] % _FOLDS
+    folds = np.arange(len(rows)) % _FOLDS
     for fold in range(_FOLDS):
         inside = folds == fold
-        if rows[~inside, FIXED].sum() >= _FEWEST_FIXATIONS:
-            weights = _least_squares(estimates[~inside], sizes[~inside])
-            scores[inside] = estimates[inside, 0] - (estimates[inside, 1:] * weights).sum(axis=1)
+        weights = _least_squares(estimates[~inside], sizes[~inside])
+        mixture = estimates[inside, 0] - (estimates[inside, 1:] * weights).sum(axis=1)
+        # Until states near fixation have been seen, a martingale's scatter understates its error,
+        # so the count keeps a share. That fades smoothly: a switch would tie the folds together.
+        doubt = 1 / (1 + (rows[~inside, FIXED].sum() / _HALF_TRUST) ** 2)
+        scores[inside] = mixture + doubt * (scores[inside] - mixture)
     return scores
 
 

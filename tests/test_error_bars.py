@@ -20,6 +20,7 @@ GRAPHS = {"cycle": hpcoop.cycle(12), "torus": hpcoop.torus(3, 3), "weighted": we
         ("cycle", 0.5, "count"),
         ("cycle", 0.5, "martingale"),
         ("torus", 0, "count"),
+        ("torus", 0, "martingale"),
         ("torus", 1e-6, "martingale"),
         ("torus", 0.4, "count"),
         ("torus", 0.4, "martingale"),
@@ -37,11 +38,10 @@ def test_ratio(method):
     assert not faults(ratio_z("torus:2x4", 0.2, method, SEEDS))
 
 
-@pytest.mark.parametrize("graph", GRAPHS)
-def test_the_martingale_is_exact_without_selection(graph):
-    rho, stderr = estimates(rough(GRAPHS[graph], 0), range(5), method="martingale", runs=1e4)
-    assert (abs(rho - 1 / GRAPHS[graph].size) < stderr).all()
-    assert (stderr < 1e-12).all()
+@pytest.mark.parametrize("runs", [1200, 1800])
+def test_the_martingale_with_a_few_dozen_fixations(runs):
+    model = rough(GRAPHS["cycle"], 0.1)
+    assert not faults(fixation_z(model, range(600), "defector", method="martingale", runs=runs))
 
 
 @pytest.mark.parametrize("method", ["count", "martingale"])

@@ -32,7 +32,7 @@ def cases():
     }
     for name, graph in graphs.items():
         for w in (0, 1e-6, 0.01, 0.4):
-            for method in ("count", "martingale") if w else ("count",):
+            for method in ("count", "martingale"):
                 run = partial(fixation_z, rough(graph, w), method=method, runs=3e4)
                 yield f"{name}, w={w}, {method}", run
         model = segregated(graph, 0.1)
