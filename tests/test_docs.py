@@ -1,4 +1,4 @@
-"""The manual is true: its examples run, its links lead somewhere, and it names all that is public."""
+"""The manual is true: examples run, links lead somewhere, and all that is public is named."""
 
 import doctest
 import re
