@@ -113,6 +113,7 @@ SAVED = {
 def test_a_job_as_people_save_it_is_the_same_job(tmp_path, form):
     clean, saved = planned(tmp_path, CLEAN), planned(tmp_path, SAVED[form])
     assert saved.computations == clean.computations
+    assert any("1252" in note for note in saved.notes) == (form == "cp1252")
     names = [each.name for each in saved.landscapes]
     assert names == ["Caf\xe9", "stripes-2-columns", "uniform"] * 2
 

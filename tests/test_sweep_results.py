@@ -160,7 +160,7 @@ def test_every_dataset_is_documented(result):
 def test_files_are_stored_and_bring_their_graph(tmp_path, monkeypatch):
     data = tmp_path / "jobs" / "data"
     data.mkdir(parents=True)
-    (data / "iron.csv").write_text("1,2,3,4\n2,NA,5,6\n9,8,1,1\n")
+    (data / "iron.csv").write_text("3,1,7,4\n2,NA,5,6\n9,8,1,1\n")
     (data / "reef.csv").write_text("source,target,weight\na,b,1\nb,c,2\nc,d,1\nd,a,3\na,c,1\n")
     landscapes = (
         '[[landscape]]\nkind = "file"\npath = "data/iron.csv"\n[[landscape]]\nkind = "gradient"\n'

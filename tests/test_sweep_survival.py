@@ -69,8 +69,9 @@ def test_ctrl_c_stops_with_75_and_a_second_sweep_is_refused(tmp_path, capsys):
 
 def test_time_limits_add_up_to_the_unbroken_result(unbroken, tmp_path):
     statuses = []
-    while 0 not in statuses and len(statuses) < 200:
-        statuses.append(sweep(tmp_path / "a.h5", long_job(), threads=1, time_limit=0.6))
+    while set(statuses) <= {75}:
+        limit = 0.05 * 1.5 ** len(statuses)
+        statuses.append(sweep(tmp_path / "a.h5", long_job(), threads=1, time_limit=limit))
     assert set(statuses) == {75, 0}
     assert differing(tmp_path / "a.h5", unbroken) == []
 

@@ -63,13 +63,13 @@ class Computation(NamedTuple):
 class Plan:
     job: str
     seed: int
-    options: dict[str, dict[str, Any]]  # the settings of each part that the job has
-    notes: list[str]
-    graphs: list[Graph]
-    landscapes: list[Landscape]
-    points: list[Point]
-    times: NDArray[np.int64]
-    snapshot_times: NDArray[np.int64]
+    notes: list[str]  # on how the job and its files were read
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each part that it has
+    graphs: list[Graph] = field(default_factory=list)
+    landscapes: list[Landscape] = field(default_factory=list)
+    points: list[Point] = field(default_factory=list)
+    times: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    snapshot_times: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     computations: list[Computation] = field(default_factory=list)
 
     def model(self, number: int) -> Model:

@@ -1,5 +1,6 @@
 """The `sweep` command. It loads nothing heavy before it listens for signals."""
 
+import gc
 import os
 import re
 import sys
@@ -75,6 +76,7 @@ def sweep(
     alarm.ignore()
     if any(thread.name == "hpcoop-crew" for thread in threading.enumerate()):
         _exit_at_once(status)
+    gc.freeze()  # spares Python a slow search through the compiler's objects as it exits
     sys.exit(status)
 
 

@@ -22,12 +22,14 @@ KEYS = {
     "fixation": ("method", "runs", "rel_error", "mutant", "max_steps", "max_runs"),
     "series": ("steps", "trajectories", "initial", "samples", "spacing", "snapshots"),
 }
+_NOT_UNICODE = "The job was read as Windows-1252. If its names look wrong, save it as UTF-8."
 _UPPER_BOUNDS = {"sigma_rel": 1.0, "w": 1.0}
 
 
 @dataclass(frozen=True)
 class Job:
     text: str
+    notes: list[str]
     folder: Path  # where relative paths start
     seed: int | None
     graphs: list[Any]  # as written
@@ -39,7 +41,8 @@ class Job:
 def read_job(path: Path) -> Job:
     if checked_file(path).stat().st_size > MAX_JOB_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_JOB_BYTES:,} bytes: give a job file")
-    text = read_text(path)
+    guesses: list[str] = []
+    text = read_text(path, notes=guesses)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -53,6 +56,7 @@ def read_job(path: Path) -> Job:
     }
     job = Job(
         text=text,
+        notes=[_NOT_UNICODE] if guesses else [],
         folder=path.expanduser().parent,
         seed=checks.whole("seed", top["seed"], 0, MAX_SEED) if "seed" in top else None,
         graphs=listed("graph", top["graph"]) if "graph" in top else [],

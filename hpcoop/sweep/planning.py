@@ -37,7 +37,7 @@ class _Laid(NamedTuple):
 
 def make_plan(job: Job, seed: int) -> Plan:
     """The plan of a job, with no SCI yet. All bad input is found here, the cheapest first."""
-    plan = Plan(job.text, seed, {}, [], [], [], [], np.empty(0, np.int64), np.empty(0, np.int64))
+    plan = Plan(job.text, seed, list(job.notes))
     laid = sorted(_lay_out(job, plan), key=lambda each: each.graph)
     _check_size(job, plan, laid)
     for graph, c in itertools.product(plan.graphs, job.game["c"]):

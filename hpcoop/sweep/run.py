@@ -86,12 +86,14 @@ def _sweep(order: Order, alarm: Alarm, post: Post, threads: list[int]) -> int:
             job = read_job(order.job)
             # Imported late, so that a mistake in the job is reported at once.
             from hpcoop.store.lock import Claim
-            from hpcoop.sweep import dry_run, output, planning
+            from hpcoop.sweep import output, planning
 
             path = output.checked_path(order.output, order.job)
             plan = planning.make_plan(job, output.seed_for(job, path, order.overwrite))
             if order.dry_run:
-                print(dry_run.forecast(output.Output(path, plan, order.overwrite), threads))
+                from hpcoop.sweep.dry_run import forecast
+
+                print(forecast(output.Output(path, plan, order.overwrite), threads))
                 return DONE
             claim = held.enter_context(Claim(path))
             result = output.Output(path, plan, order.overwrite)
