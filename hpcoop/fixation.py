@@ -6,6 +6,7 @@ however the blocks are spread over threads, ranks and restarts.
 """
 
 import math
+import time
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -107,13 +108,7 @@ def fixation_probability(
     some sixty times a neutral mutant's time to fixation, and at least 3e6.
     """
     request = FixationRequest(method, runs, rel_error, mutant, max_steps, max_runs)  # type: ignore[arg-type]
-    task, threads = FixationTask(model, request, seed), checked_threads(threads)
-    rows = np.empty((0, len(ROW_FIELDS)))
-    while len(blocks := task.missing(rows)):
-        hands = min(len(blocks), 1 if threads == 1 else 8 * threads)
-        dealt = [blocks[hand::hands] for hand in range(hands)]
-        rows = np.vstack([rows, *map_on_threads(task.run, dealt, threads)])
-    result = task.estimate(rows)
+    result = FixationTask(model, request, seed).complete(checked_threads(threads))
     assert result is not None
     if not result.converged:
         warnings.warn(_complaint(result), RuntimeWarning, stacklevel=2)
@@ -176,6 +171,18 @@ class FixationTask:
         precise = self.request.runs is not None or run_plan.shortfall(found, self._rel_error) <= 1
         converged = precise and not found.unfinished
         return FixationResult(*found, converged, self.method, self.engine, self.seed)
+
+    def complete(self, threads: int, seconds: float = math.inf) -> FixationResult | None:
+        """Do all the work here. None if time runs out: blocks that end early are a biased lot."""
+        rows, deadline = np.empty((0, len(ROW_FIELDS))), time.monotonic() + seconds
+        while len(blocks := self.missing(rows)):
+            hands = min(len(blocks), 1 if threads == 1 else 8 * threads)
+            dealt = [blocks[hand::hands] for hand in range(hands)]
+            try:
+                rows = np.vstack([rows, *map_on_threads(self.run, dealt, threads, deadline)])
+            except TimeoutError:
+                return None
+        return self.estimate(rows)
 
     def seconds(self, blocks: Blocks) -> NDArray[np.float64]:
         """Rough CPU seconds of each block."""

@@ -6,21 +6,18 @@ sqrt(se^2 + (r se0)^2) / rho0.
 
 import dataclasses
 import math
-import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from hpcoop import checks, correlation
 from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed
-from hpcoop.fixation import ROW_FIELDS, FixationRequest, FixationResult, FixationTask
+from hpcoop.fixation import FixationRequest, FixationResult, FixationTask
 from hpcoop.inputs import Landscape
 from hpcoop.model import Model
 from hpcoop.theory import threshold
-from hpcoop.threads import Stop, checked_threads, map_on_threads
+from hpcoop.threads import checked_threads
 
 # Unless a precision is asked for: the finest of these that is forecast to take little CPU time.
 _REL_ERRORS = (1e-3, 3e-3, 1e-2)
@@ -130,7 +127,7 @@ class Prediction:
             yield "time", f"rho/rho0 is estimated to take {effort}"
         results = []
         for task, label in zip(tasks, ("rho", "rho0"), strict=False):
-            result = _within(task, self._seconds, self._threads)
+            result = task.complete(self._threads, self._seconds)
             if result is None:
                 yield "rho/rho0", "not computed: the time limit came first"
                 yield "warning", f"{label} took longer than estimated. {self._remedy()}"
@@ -208,26 +205,6 @@ class Prediction:
 
 def _forecast(tasks: list[FixationTask]) -> float:
     return sum(task.total_seconds() for task in tasks)
-
-
-def _within(task: FixationTask, seconds: float, threads: int) -> FixationResult | None:
-    """The task's result, or None if time runs out: the blocks that end early are a biased lot."""
-    stop = Stop()
-    timer = threading.Timer(seconds, stop.set)
-    rows = np.empty((0, len(ROW_FIELDS)))
-    timer.start()
-    try:
-        while len(blocks := task.missing(rows)):
-            if stop.is_set():
-                return None
-            hands = min(len(blocks), 8 * threads)
-            dealt = [blocks[hand::hands] for hand in range(hands)]
-            done = map_on_threads(lambda some, _: task.run(some, stop), dealt, threads)
-            rows = np.vstack([rows, *done])
-    finally:
-        timer.cancel()
-        stop.set()
-    return task.estimate(rows)
 
 
 def _shortcoming(label: str, result: FixationResult) -> str:

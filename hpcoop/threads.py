@@ -2,9 +2,11 @@
 
 import math
 import os
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import TIMEOUT_MAX
 from typing import TypeVar
 
 import numpy as np
@@ -47,13 +49,20 @@ def checked_threads(threads: int | None) -> int:
 
 
 def map_on_threads(
-    work: Callable[[_Item, Stop], _Result], items: Sequence[_Item], threads: int
+    work: Callable[[_Item, Stop], _Result],
+    items: Sequence[_Item],
+    threads: int,
+    deadline: float = math.inf,
 ) -> list[_Result]:
-    """Do all the work, in order. The calling thread only waits, so it can take Ctrl-C."""
+    """Do all the work by the monotonic ``deadline``, or raise TimeoutError.
+
+    The calling thread only waits, so it can take Ctrl-C.
+    """
+    timeout = min(deadline - time.monotonic(), TIMEOUT_MAX / 2)
     stop = Stop()
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(lambda item: work(item, stop), items))
+        return list(pool.map(lambda item: work(item, stop), items, timeout=timeout))
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
