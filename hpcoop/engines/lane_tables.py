@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from hpcoop import potentials
 from hpcoop.kernels.lane_drift import GROUP, Drift
-from hpcoop.kernels.lanes import RUNGS_PER_ROW, Tables
+from hpcoop.kernels.lanes import RUNGS_PER_ROW, SPARE_RUNGS, Tables
 from hpcoop.model import Model
 
 _MOST_DIGITS = 12
@@ -33,12 +33,10 @@ def build_tables(model: Model) -> tuple[Tables, int]:
     safe = _fixed_point(floor / ceiling)
     quarters = np.tile(sites + np.arange(4, dtype=np.uint32) % 2, (sites, 1))
     link_start = np.empty(links.nnz)
-    rung_rows = (np.diff(links.indptr) + 2) // RUNGS_PER_ROW + 1  # always ends in infinity
-    first_rung_row = np.cumsum(rung_rows) - rung_rows
-    rung_tops = aligned(int(rung_rows.sum()), RUNGS_PER_ROW).view(np.float64)
-    rung_tops[:] = np.inf
+    ladders: list[NDArray[np.float64]] = []
+    first_rung_row = np.empty(sites, np.uint32)
     never, always = 2 * sites, 2 * (sites + 1)
-    witness = np.full(rung_tops.size, never, np.uint32)
+    witness = np.full(links.nnz + SPARE_RUNGS * sites, never, np.uint32)
     benefits, digits = model.benefits, 0
 
     for members, own_links in _by_link_count(links):
@@ -54,11 +52,17 @@ def build_tables(model: Model) -> tuple[Tables, int]:
         # The rungs of the ladder in kernels.lanes: the base, the cost saved, each gift.
         cost = model.w * model.c * model.graph.degrees[members, None]
         rungs = np.hstack([1 - model.w - cost, cost, model.w * weights * benefits[neighbours]])
-        places = RUNGS_PER_ROW * first_rung_row[members, None] + np.arange(rungs.shape[1])
-        rung_tops.ravel()[places] = np.cumsum(rungs, axis=1)
+        distinct, first_rows = _distinct_ladders(np.cumsum(rungs, axis=1))
+        first_rung_row[members] = sum(map(len, ladders)) + first_rows
+        ladders.append(distinct)
+        places = (links.indptr[members] + SPARE_RUNGS * members)[:, None] + np.arange(
+            rungs.shape[1]
+        )
         witness[places[:, 0]], witness[places[:, 1]] = always, 2 * members + 1
         witness[places[:, 2:]] = 2 * neighbours
 
+    rung_tops = aligned(sum(map(len, ladders)), RUNGS_PER_ROW).view(np.float64)
+    np.concatenate(ladders, out=rung_tops)
     tables = Tables(
         quarters=quarters,
         shortcut=np.where(quarters[:, 0] < sites, safe >> 32, 0).astype(np.uint32),
@@ -67,7 +71,7 @@ def build_tables(model: Model) -> tuple[Tables, int]:
         link_start=_fixed_point(link_start),
         safe=safe,
         ceiling=ceiling,
-        first_rung_row=first_rung_row.astype(np.uint32),
+        first_rung_row=first_rung_row,
         rung_tops=rung_tops,
         witness=witness,
     )
@@ -105,6 +109,16 @@ def _by_link_count(links: csr_array) -> Iterator[tuple[NDArray[np.int64], NDArra
     for count in np.unique(counts):
         members = np.flatnonzero(counts == count)
         yield members, links.indptr[members, None] + np.arange(count)
+
+
+def _distinct_ladders(tops: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The distinct ladders, in rows that end in infinity, and the first row of each site's."""
+    rows = tops.shape[1] // RUNGS_PER_ROW + 1
+    as_bytes = tops.view(f"V{tops.strides[0]}").ravel()
+    _, chosen, which = np.unique(as_bytes, return_index=True, return_inverse=True)
+    padded = np.full((chosen.size, rows * RUNGS_PER_ROW), np.inf)
+    padded[:, : tops.shape[1]] = tops[chosen]
+    return padded.reshape(-1, RUNGS_PER_ROW), rows * which
 
 
 def _digits_needed(starts: NDArray[np.float64], least_share: float) -> int:

@@ -12,7 +12,7 @@ from hpcoop.kernels.lanes import Lanes, Tables
 from hpcoop.threads import Stop
 
 _RUN_WORDS, _SERIES_WORDS = 8, 2
-_SERIES_INFLATION = 0.1  # the most that correlation may add to the variance of a mean level
+_SERIES_INFLATION = 0.12  # the most that correlation may add to the variance of a mean level
 _LONGEST_ROUND = 1 << 21
 
 

@@ -26,6 +26,7 @@ from hpcoop.kernels.random import ONE, Generator, draw, fraction, recall, rememb
 from hpcoop.kernels.vectors import any_bit, count_at_most, element, load, mix, repeat, store
 
 RUNGS_PER_ROW = 8
+SPARE_RUNGS = 3  # beside one for each link: the base, the cost, and the air above the top
 _RUNG_ROW, _QUARTERS = (0,) * RUNGS_PER_ROW, (0,) * 4
 
 
@@ -41,7 +42,7 @@ class Tables(NamedTuple):
     link_start: NDArray[np.uint64]  # the share of the weight that comes before a link, times 2^64
     safe: NDArray[np.uint64]  # heights (times 2^64 / ceiling) at which every neighbour is kept
     ceiling: NDArray[np.float64]  # the highest fitness that a neighbour can have
-    first_rung_row: NDArray[np.uint32]
+    first_rung_row: NDArray[np.uint32]  # equal ladders are stored once, to stay in the cache
     rung_tops: NDArray[np.float64]  # (rows, RUNGS_PER_ROW), each ladder padded with infinity
     witness: NDArray[np.uint32]  # for each rung, twice a row of the state, plus 1 to negate it
 
@@ -61,12 +62,12 @@ class Lanes(NamedTuple):
 @piece
 def _kept(tables: Tables, lanes: Lanes, parent: int, height: float) -> Any:
     """The lanes in which ``parent`` passes the test at this height."""
-    row = np.int64(tables.first_rung_row[parent])
-    below = RUNGS_PER_ROW
+    row, below = np.int64(tables.first_rung_row[parent]), RUNGS_PER_ROW
+    rung = np.int64(tables.first_link[parent]) + SPARE_RUNGS * np.int64(parent)
     while below == RUNGS_PER_ROW:
         below = count_at_most(load(tables.rung_tops, row, _RUNG_ROW), height)
-        row += 1
-    witness = np.int64(tables.witness[np.uint64((row - 1) * RUNGS_PER_ROW + below)])
+        row, rung = row + 1, rung + below
+    witness = np.int64(tables.witness[np.uint64(rung)])
     return load(lanes.state, witness >> 1, lanes.words) ^ -(witness & 1)
 
 
