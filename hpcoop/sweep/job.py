@@ -22,7 +22,7 @@ KEYS = {
     "fixation": ("method", "runs", "rel_error", "mutant", "max_steps", "max_runs"),
     "series": ("steps", "trajectories", "initial", "samples", "spacing", "snapshots"),
 }
-_NOT_UNICODE = "The job was read as Windows-1252. If its names look wrong, save it as UTF-8."
+_NOT_UNICODE = "Warning: the job was read as Windows-1252. If names look wrong, save it as UTF-8."
 _UPPER_BOUNDS = {"sigma_rel": 1.0, "w": 1.0}
 
 

@@ -27,7 +27,11 @@ class Progress:
             self._due = self._began
 
     def tick(self) -> None:
-        if (now := time.monotonic()) < self._due:
+        now = time.monotonic()
+        # The pace counts from the first work that is seen, since compiling came before that.
+        if self._first_work is None and (done := self._schedule.progress()[1]) > 0:
+            self._first_work = now, done
+        if now < self._due:
             return
         earlier, done, left = self._schedule.progress()
         fraction = min(0.99, (earlier + done) / (earlier + done + left or 1))
@@ -48,10 +52,7 @@ class Progress:
             self._bar.close()
 
     def _time_left(self, now: float, done: float, left: float) -> str:
-        if done <= 0:
+        since, before = self._first_work or (now, done)
+        if now - since < FIRST_LINE_SECONDS / 5 or done <= before:
             return "time left unknown"
-        # The pace counts from the first work seen, once it can: compiling came before that.
-        since, before = self._first_work = self._first_work or (now, done)
-        if now - since < 2 or done <= before:
-            since, before = self._began, 0.0
         return f"about {terminal.duration(left * (now - since) / (done - before))} left"
