@@ -96,6 +96,25 @@ def test_a_tighter_error_extends_and_a_looser_one_is_refused(tmp_path, capsys):
     assert "rel_error in [fixation] is 0.01 in the job, but 0.002" in capsys.readouterr().err
 
 
+def test_the_baseline_may_have_a_tighter_error_of_its_own(tmp_path, capsys):
+    def text(more):
+        fixation = f'[fixation]\nmethod = "martingale"\nrel_error = 2e-2\n{more}'
+        landscapes = ONE["landscapes"] + '\n[[landscape]]\nkind = "uniform"'
+        return job_text(**ONE | {"landscapes": landscapes}, fixation=fixation, series="")
+
+    path = tmp_path / "a.h5"
+    assert sweep(path, text("")) == 0
+    before = hpcoop.load(path).fixation
+    assert sweep(path, text("baseline_rel_error = 1e-3")) == 0
+    after = hpcoop.load(path).fixation
+    alone = hpcoop.fixation_probability(hpcoop.Model("torus:4x4"), "martingale", None, 1e-3, seed=7)
+    assert list(after.rho) == [alone.rho, before.rho[1], alone.rho]
+    assert after.runs[0] > before.runs[0]
+    assert_as_fresh(path, text("baseline_rel_error = 1e-3"))
+    assert sweep(path, text("")) == 2
+    assert "baseline_rel_error in [fixation] is not set in the job" in capsys.readouterr().err
+
+
 def test_auto_may_choose_anew_and_the_old_blocks_stay(tmp_path):
     path = tmp_path / "a.h5"
     assert sweep(path, job_text(**ONE, fixation="[fixation]\nruns = 500", series="")) == 0

@@ -54,6 +54,8 @@ BAD = [
     ({"fixation": "[fixation]\nruns = -5"}, "runs is -5", "whole number"),
     ({"fixation": "[fixation]\nruns = 5\nrel_error = 0.1"}, "rel_error", "keep one"),
     ({"fixation": '[fixation]\nmethod = "exact"', "graph": '"torus:6x6"'}, "exact", "martingale"),
+    ({"fixation": "[fixation]\nruns = 5\nbaseline_rel_error = 0.1"}, "baseline_rel", "keep one"),
+    ({"fixation": "[fixation]\nbaseline_rel_error = 0"}, "baseline_rel_error is 0", "to 1"),
     ({"fixation": "[[fixation]]\nruns = 5"}, "fixation is not a table", "[fixation] once"),
     ({"series": "[series]\nsamples = 1e9"}, "samples is", "1,000,000"),
     ({"series": "[seires]"}, "'seires'", "did you mean 'series'"),

@@ -18,6 +18,7 @@ from hpcoop.model import Model
 
 FIXATION = "fixation"
 SERIES = "series"
+BASELINE_ERROR = "baseline_rel_error"
 
 
 class Landscape(NamedTuple):
@@ -80,8 +81,22 @@ class Plan:
 
     def task(self, part: str, point: int) -> Any:
         """The FixationTask or SeriesTask of a point, with the engines of this release."""
-        task, request = self._tasks[part]
-        return task(self.model(point), request, self.seed)
+        # Imported late: reading a finished result needs no compiler.
+        from hpcoop.fixation import FixationRequest, FixationTask
+        from hpcoop.series import SeriesTask
+
+        model = self.model(point)
+        if part == SERIES:
+            return SeriesTask(model, self._series_request, self.seed)
+        return FixationTask(model, FixationRequest(**self.fixation_options(model)), self.seed)
+
+    def fixation_options(self, model: Model) -> dict[str, Any]:
+        """The options of ``fixation_probability`` for a point's model."""
+        options = dict(self.options[FIXATION])
+        # Told by the benefits, not by sigma, so that all points of one key have one request.
+        if (error := options.pop(BASELINE_ERROR, None)) and np.ptp(model.benefits) == 0:
+            options["rel_error"] = error
+        return options
 
     def computation(self, part: str, point: int, task: Any) -> Computation:
         """Name the work of ``task``, which is that of a point."""
@@ -114,15 +129,7 @@ class Plan:
         )
 
     @cached_property
-    def _tasks(self) -> dict[str, tuple[Any, Any]]:
-        # Imported late: reading a finished result needs no compiler.
-        tasks: dict[str, tuple[Any, Any]] = {}
-        if FIXATION in self.options:
-            from hpcoop.fixation import FixationRequest, FixationTask
+    def _series_request(self) -> Any:
+        from hpcoop.series import SeriesRequest
 
-            tasks[FIXATION] = FixationTask, FixationRequest(**self.options[FIXATION])
-        if SERIES in self.options:
-            from hpcoop.series import SeriesRequest, SeriesTask
-
-            tasks[SERIES] = SeriesTask, SeriesRequest(**self.options[SERIES])
-        return tasks
+        return SeriesRequest(**self.options[SERIES])

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from hpcoop.model import Model
 from hpcoop.store.ledger import Ledger
-from hpcoop.store.plan import FIXATION, SERIES, Computation, Plan
+from hpcoop.store.plan import BASELINE_ERROR, FIXATION, SERIES, Computation, Plan
 
 _FIXED_OPTIONS = {
     FIXATION: ("mutant", "max_steps"),
@@ -147,19 +148,22 @@ def _of_work(
     elif asking["runs"] is not None:
         if asking["runs"] < outcome.runs:
             yield _changed("runs in [fixation]", outcome.runs, asking["runs"])
-    elif key := _relaxed(asked, asking):
+    elif key := _relaxed(old, new, new.model(after.point)):
         task, rows = new.task(FIXATION, after.point), ledger.rows(after.key)
         if not len(task.missing(rows)) and task.estimate(rows).runs < outcome.runs:
-            change = _changed(f"{key} in [fixation]", asked[key], asking[key])
+            change = _changed(f"{key} in [fixation]", asked.get(key), asking.get(key))
             yield f"{change}, which would leave stored runs out"
 
 
-def _relaxed(asked: dict[str, Any], asking: dict[str, Any]) -> str | None:
+def _relaxed(old: Plan, new: Plan, model: Model) -> str | None:
     """A setting by which a request for a relative error may need fewer runs than the last."""
     from hpcoop.fixation import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR
 
+    asked, asking = old.fixation_options(model), new.fixation_options(model)
     was, now = (each["rel_error"] or DEFAULT_REL_ERROR for each in (asked, asking))
     if asked["runs"] is not None or now > was:
-        return "rel_error"
+        stated = (plan.options[FIXATION]["rel_error"] for plan in (old, new))
+        own = list(stated) != [asked["rel_error"], asking["rel_error"]]
+        return BASELINE_ERROR if own else "rel_error"
     was, now = (each["max_runs"] or DEFAULT_MAX_RUNS for each in (asked, asking))
     return "max_runs" if now < was else None

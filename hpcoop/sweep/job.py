@@ -19,7 +19,15 @@ GAME_DEFAULTS = {"b_over_c": 20.0, "sigma_rel": 1.0, "c": 0.125, "w": 0.01}
 KEYS = {
     "": ("seed", "graph", "game", "landscape", "fixation", "series"),
     "game": tuple(GAME_DEFAULTS),
-    "fixation": ("method", "runs", "rel_error", "mutant", "max_steps", "max_runs"),
+    "fixation": (
+        "method",
+        "runs",
+        "rel_error",
+        "baseline_rel_error",
+        "mutant",
+        "max_steps",
+        "max_runs",
+    ),
     "series": ("steps", "trajectories", "initial", "samples", "spacing", "snapshots"),
 }
 _NOT_UNICODE = "Warning: the job was read as Windows-1252. If names look wrong, save it as UTF-8."

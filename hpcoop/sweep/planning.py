@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import inputs
+from hpcoop import checks, inputs
 from hpcoop.checks import InputError
 from hpcoop.correlation import sci_with_error
 from hpcoop.graphs import Graph
 from hpcoop.model import checked_game, checked_landscape
-from hpcoop.store.plan import FIXATION, SERIES, Landscape, Plan, Point
+from hpcoop.store.plan import BASELINE_ERROR, FIXATION, SERIES, Landscape, Plan, Point
 from hpcoop.sweep.families import FILE, UNIFORM, Family, families
 from hpcoop.sweep.job import MAX_POINTS, Job
 
@@ -141,12 +141,19 @@ def _add_requests(job: Job, plan: Plan, points: int) -> None:
     for part, kind in ((FIXATION, FixationRequest), (SERIES, SeriesRequest)):
         if part not in job.options:
             continue
+        options, own = dict(job.options[part]), {}
         try:
-            request: Any = kind(**job.options[part])
+            if BASELINE_ERROR in options:
+                own[BASELINE_ERROR] = checks.number(
+                    BASELINE_ERROR, options.pop(BASELINE_ERROR), 1e-12, 1
+                )
+                if "runs" in options:
+                    raise InputError(f"runs and {BASELINE_ERROR} are both given: keep one of them")
+            request: Any = kind(**options)
         except InputError as error:
             raise InputError(f"{error} (in [{part}])") from None
         names = [field.name for field in dataclasses.fields(request) if field.init]
-        plan.options[part] = {name: getattr(request, name) for name in names}
+        plan.options[part] = {name: getattr(request, name) for name in names} | own
         if part == SERIES:
             plan.times, plan.snapshot_times = request.times, request.snapshot_times
             rows = points * plan.times.size
