@@ -7,7 +7,7 @@ folds, and each fold takes its weights by least squares from the others.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,8 @@ _HALF_TRUST = 30  # fixations
 _ROUNDING = 1e-13  # relative; all that is left at w = 0 after very many runs
 
 
-class Estimate(NamedTuple):
+@dataclass(frozen=True)
+class Estimate:
     rho: float
     stderr: float
     runs: int

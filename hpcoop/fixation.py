@@ -65,7 +65,7 @@ class FixationRequest:
 
 
 @dataclass(frozen=True)
-class FixationResult:
+class FixationResult(estimator.Estimate):
     """What ``fixation_probability`` found. Times are mean numbers of steps.
 
     ``rho_low`` and ``rho_high`` differ from ``rho`` only if runs were ``unfinished`` (they count
@@ -73,15 +73,6 @@ class FixationResult:
     ``converged`` is False if runs were unfinished, or ``rel_error`` was out of reach.
     """
 
-    rho: float
-    stderr: float
-    runs: int
-    fixations: int
-    unfinished: int
-    rho_low: float
-    rho_high: float
-    fixation_time: float
-    absorption_time: float
     converged: bool
     method: str
     engine: str
@@ -170,7 +161,13 @@ class FixationTask:
             found = self._combine(used)
         precise = self.request.runs is not None or run_plan.shortfall(found, self._rel_error) <= 1
         converged = precise and not found.unfinished
-        return FixationResult(*found, converged, self.method, self.engine, self.seed)
+        return FixationResult(
+            **vars(found),
+            converged=converged,
+            method=self.method,
+            engine=self.engine,
+            seed=self.seed,
+        )
 
     def complete(self, threads: int, seconds: float = math.inf) -> FixationResult | None:
         """Do all the work here. None if time runs out: blocks that end early are a biased lot."""

@@ -91,15 +91,15 @@ class Graph:
 
 def cycle(sites: int) -> Graph:
     """A ring of ``sites`` sites."""
-    sites = checks.whole("the number of sites of a cycle", sites, 3, checks.MAX_SITES)
+    sites = checks.whole("the number of sites of the graph", sites, 3, checks.MAX_SITES)
     return Graph(f"cycle:{sites}", grid=Grid((1, sites), periodic=True))
 
 
 def torus(rows: int, columns: int) -> Graph:
     """A periodic square lattice. A side of 1 makes a cycle; a side of 2 doubles its links."""
-    rows = checks.whole("the number of rows of a torus", rows, 1, checks.MAX_SITES)
-    columns = checks.whole("the number of columns of a torus", columns, 1, checks.MAX_SITES)
-    checks.whole("the number of sites of a torus", rows * columns, 3, checks.MAX_SITES)
+    rows = checks.whole("the number of rows of the graph", rows, 1, checks.MAX_SITES)
+    columns = checks.whole("the number of columns of the graph", columns, 1, checks.MAX_SITES)
+    checks.whole("the number of sites of the graph", rows * columns, 3, checks.MAX_SITES)
     if 1 in (rows, columns):
         return cycle(rows * columns)
     return Graph(f"torus:{rows}x{columns}", grid=Grid((rows, columns), periodic=True))
@@ -126,9 +126,9 @@ def lattice_graph(
     checks.choice("lattice", lattice, LATTICES)
     if periodic and lattice == "square":
         return torus(rows, columns)
-    rows = checks.whole("the number of rows of a grid", rows, 1, checks.MAX_SITES)
-    columns = checks.whole("the number of columns of a grid", columns, 1, checks.MAX_SITES)
-    checks.whole("the number of sites of a grid", rows * columns, 2, checks.MAX_SITES)
+    rows = checks.whole("the number of rows of the graph", rows, 1, checks.MAX_SITES)
+    columns = checks.whole("the number of columns of the graph", columns, 1, checks.MAX_SITES)
+    checks.whole("the number of sites of the graph", rows * columns, 2, checks.MAX_SITES)
     if periodic and min(rows, columns) < 3:
         raise InputError(
             f"a periodic {lattice} lattice is {rows}x{columns}: give sides of 3 or more"

@@ -21,5 +21,7 @@ def for_series(model: Model) -> Engine:
 
 
 def _tuned(model: Model) -> Engine:
-    checks.whole("the number of sites to simulate", model.graph.size, 2, MAX_SIMULATED_SITES)
+    checks.whole(
+        "the number of sites of a graph to simulate", model.graph.size, 2, MAX_SIMULATED_SITES
+    )
     return CycleEngine(model) if model.graph.kind == "cycle" else LaneEngine(model)
