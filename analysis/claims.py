@@ -33,6 +33,15 @@ def threshold(run: paper.Run) -> None:
     found = analysis.thresholds(results, select(results.fixation, sigma_rel=[0, 0.5, 1]))
     found["weak_selection"] = [hpcoop.critical_ratio(graph) for graph in found["graph"]]
     show("Threshold b/c", found.drop(columns=["c", "w", "b_over_c_low", "b_over_c_high"]))
+    links = np.zeros((8, 8))
+    links[0, 1:5] = links[4, 5:] = 1  # two joined stars, with hubs 0 and 4
+    rich_hubs = np.tile([1, 1, -1, -1], 2)
+    for name, values in (
+        ("uniform", 0 * rich_hubs),
+        ("rich hubs", rich_hubs),
+        ("poor hubs", -rich_hubs),
+    ):
+        print(f"Two stars, {name}: {hpcoop.critical_ratio(links + links.T, values, 1):.4f}")
 
 
 def lines(run: paper.Run) -> None:

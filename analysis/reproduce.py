@@ -63,7 +63,7 @@ def sweep(job: Path, folder: Path) -> None:
 def make_kernel(run: paper.Run, graph: str) -> None:
     path = run.kernel_path(graph)
     if not path.exists():
-        rel_error = 1e-3 if run.quick else None
+        rel_error = 1e-3 if run.quick else 3e-4
         hpcoop.response_kernel(graph, rel_error=rel_error, seed=1).save(path)
 
 
