@@ -106,3 +106,8 @@ def numpy_stream(key: Key, index: int) -> tuple[np.random.Generator, NDArray[np.
 
 def scattered(generator: np.random.Generator, sites: int, cooperators: int) -> NDArray[np.uint8]:
     return (generator.permutation(sites) < cooperators).astype(np.uint8)
+
+
+def fixed_point(chances: NDArray[np.float64]) -> NDArray[np.uint64]:
+    """Chances times 2^64, to be compared with raw random bits."""
+    return (np.clip(chances, 0, np.nextafter(1, 0)) * 2.0**64).astype(np.uint64)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop import potentials
-from hpcoop.engines.base import Engine, Invasion, Key, Pack, numpy_stream, scattered
+from hpcoop.engines.base import Engine, Invasion, Key, Pack, fixed_point, numpy_stream, scattered
 from hpcoop.kernels import arcs, walls
 from hpcoop.kernels.tally import DRIFT
 from hpcoop.model import Model
@@ -29,8 +29,9 @@ class CycleEngine(Engine):
         mirrored = _conquests(self.model, self.model.benefits[::-1])
         leftward = np.roll(mirrored[::-1, :, :, ::-1], -1, axis=-1).swapaxes(1, 2)
         most = float((rightward + leftward).max())
-        moves = np.stack([rightward / most, 1 - leftward / most], axis=-1)
-        return walls.Tables(moves.reshape(-1, 2), sites, most / sites)
+        moves = fixed_point(np.stack([rightward, leftward], axis=-1).ravel() / most)
+        places = np.arange(-1, sites + 1, dtype=np.int32) % sites
+        return walls.Tables(moves, places, sites, most / sites)
 
     def step_seconds(self) -> float:
         return 7e-9 / self.model.graph.size
@@ -48,10 +49,10 @@ class CycleEngine(Engine):
         up, down = potentials.steps_by_count(exponents)
         gains = np.stack([up + down, up - down], axis=-1) / 2
         for done, row in enumerate(rows):
-            flows = np.zeros((sites if exponents.size else 0, 2))
+            flows = np.zeros((sites, 2)) if exponents.size else None
             if not arcs.run_arcs(self.tables, mutant, max_steps, key, row, flows, stop.flag):
                 return done
-            if exponents.size:
+            if flows is not None:
                 row[DRIFT:] = (gains * flows).sum(axis=(1, 2))
         return len(rows)
 

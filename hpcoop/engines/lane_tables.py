@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hpcoop import potentials
+from hpcoop.engines.base import fixed_point
 from hpcoop.kernels.lane_drift import GROUP, Drift
 from hpcoop.kernels.lanes import RUNGS_PER_ROW, SPARE_RUNGS, Tables
 from hpcoop.model import Model
@@ -30,7 +31,7 @@ def build_tables(model: Model) -> tuple[Tables, int]:
     """The tables, and how many binary digits a lane draws to choose a link."""
     links, sites = model.graph.adjacency, model.graph.size
     floor, ceiling = fitness_range(model)
-    safe = _fixed_point(floor / ceiling)
+    safe = fixed_point(floor / ceiling)
     quarters = np.tile(sites + np.arange(4, dtype=np.uint32) % 2, (sites, 1))
     link_start = np.empty(links.nnz)
     ladders: list[NDArray[np.float64]] = []
@@ -68,7 +69,7 @@ def build_tables(model: Model) -> tuple[Tables, int]:
         shortcut=np.where(quarters[:, 0] < sites, safe >> 32, 0).astype(np.uint32),
         first_link=links.indptr.astype(np.uint32),
         neighbour=links.indices.astype(np.uint32),
-        link_start=_fixed_point(link_start),
+        link_start=fixed_point(link_start),
         safe=safe,
         ceiling=ceiling,
         first_rung_row=first_rung_row,
@@ -127,7 +128,3 @@ def _digits_needed(starts: NDArray[np.float64], least_share: float) -> int:
     digits = math.ceil(-math.log2(max(least_share, 2.0**-_MOST_DIGITS)))
     settled = (starts * 2**digits % 1 == 0).all()
     return digits if settled else min(digits + 3, _MOST_DIGITS)
-
-
-def _fixed_point(fractions: NDArray[np.float64]) -> NDArray[np.uint64]:
-    return (np.clip(fractions, 0, np.nextafter(1, 0)) * 2.0**64).astype(np.uint64)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import kernel, piece
-from hpcoop.kernels.random import draw, fraction, split
+from hpcoop.kernels.random import ONE, draw, fraction, split
 
 # Columns of a trajectory's walls, a linked ring in no order. GAP reaches to the next wall.
 PLACE, LEFT_STRATEGY, GAP, PREVIOUS, NEXT = range(5)
@@ -25,7 +25,8 @@ NOW, DUE, WALLS, COOPERATORS, SAMPLES = range(5)
 class Tables(NamedTuple):
     """A model as the walls read it."""
 
-    moves: NDArray[np.float64]  # (18 N, 2): right below the first number, left above the second
+    moves: NDArray[np.uint64]  # for each of 18 N rows, the chances of right and left, times 2^64
+    places: NDArray[np.int32]  # -1 to N, wrapped around: quicker than a branch
     sites: int
     rate: float
 
@@ -36,17 +37,22 @@ def first_row(tables: Tables, left_strategy: int, left_gap: int, right_gap: int)
 
 
 @piece
-def attempt(tables: Tables, row: int, bits: int) -> int:
-    """The wall's move: 1, -1 or 0."""
-    number, index = fraction(bits), np.uint64(row)
-    return int(number < tables.moves[index, 0]) - int(number >= tables.moves[index, 1])
+def chances(tables: Tables, row: int) -> tuple[float, float]:
+    """The chances that an attempt moves a wall right, and left."""
+    index = np.uint64(2 * row)
+    return fraction(tables.moves[index]), fraction(tables.moves[index + ONE])
 
 
 @piece
-def wrapped(tables: Tables, place: int) -> int:
-    if np.uint64(place) >= np.uint64(tables.sites):
-        return place % tables.sites
-    return place
+def attempt(tables: Tables, row: int, bits: int) -> int:
+    """The wall's move: 1, -1 or 0."""
+    index = np.uint64(2 * row)
+    return int(bits < tables.moves[index]) - int(~bits < tables.moves[index + ONE])
+
+
+@piece
+def moved(tables: Tables, place: int, move: int) -> int:
+    return int(tables.places[np.uint64(place + move + 1)])
 
 
 @piece
@@ -61,11 +67,10 @@ def _crowded_step(tables: Tables, walls: NDArray[np.int64], live: int, bits: int
     """One step's wall and move, when walls are too many for a step to hold just one attempt."""
     number = fraction(bits) / tables.rate
     for wall in range(live):
-        row = _row_of(tables, walls, wall)
-        chance = tables.moves[row, 0] + 1 - tables.moves[row, 1]
-        if number < chance:
-            return wall, 1 if number < tables.moves[row, 0] else -1
-        number -= chance
+        right, left = chances(tables, _row_of(tables, walls, wall))
+        if number < right + left:
+            return wall, 1 if number < right else -1
+        number -= right + left
     return 0, 0
 
 
@@ -120,7 +125,7 @@ def run_walls(
             move = attempt(tables, _row_of(tables, walls, np.uint64(index)), bits)
         wall = np.uint64(index)
         previous = np.uint64(walls[wall, PREVIOUS])
-        walls[wall, PLACE] = wrapped(tables, walls[wall, PLACE] + move)
+        walls[wall, PLACE] = moved(tables, walls[wall, PLACE], move)
         walls[wall, GAP] -= move
         walls[previous, GAP] += move
         cooperators += move * (2 * walls[wall, LEFT_STRATEGY] - 1)
