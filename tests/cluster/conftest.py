@@ -6,8 +6,8 @@ import pytest
 from .rig import MIXED, TINY, WHEEL, Sweep
 
 
-@pytest.fixture(autouse=True, scope="package")
-def throw_away_slurm():
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
     """Only with-slurm.sh sets the variable, so no test ever submits to a real cluster."""
     if not os.environ.get("HPCOOP_TEST_SLURM"):
         pytest.skip("needs Slurm, Open MPI and parallel HDF5: `make parallel`, `make test-cluster`")
