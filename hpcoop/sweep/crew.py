@@ -35,7 +35,8 @@ class Crew:
     def __init__(self, plan: Plan, journal: Journal, threads: int) -> None:
         self._plan, self._journal = plan, journal
         self._units: queue.SimpleQueue[Unit | None] = queue.SimpleQueue()
-        self._news: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # Not a SimpleQueue, whose get can miss its timeout for good after a signal.
+        self._news: queue.Queue[Any] = queue.Queue()
         self._unsent: dict[int, Report] = {}  # by thread
         self._stop = Stop()
         self._threads = [
