@@ -24,8 +24,6 @@ def extremes(run: paper.Run) -> None:
     signs = varied.assign(above=z > 3, below=z < -3).groupby(["graph", "landscape"])
     counts = signs.agg(points=("ratio", "size"), above=("above", "sum"), below=("below", "sum"))
     show("Points more than three standard errors from 1", counts.reset_index())
-    wrong = varied[np.where(varied["landscape"] == "segregated", z < -3, z > 3)]
-    show("Those against the paper's direction", wrong[columns])
 
 
 def threshold(run: paper.Run) -> None:
@@ -59,7 +57,9 @@ def lines(run: paper.Run) -> None:
         gain = fit.points.assign(above=fit.points["ratio"] > 1).groupby("family", sort=False)
         by_family = gain.agg(mean=("ratio", "mean"), sem=("ratio", "sem"), above=("above", "sum"))
         show("Ratio by family", by_family.reset_index())
-        show("Other indices", analysis.compare_indices(results, points, through="swaps"))
+        rivals = analysis.compare_indices(results, points, through="swaps")
+        ranges = rivals[["r_squared", "worst", "rank_with_sci"]].agg(["min", "max"])
+        show(f"Range over {len(rivals)} indices", ranges.reset_index())
     cycle, torus = fits.values()
     ratio = torus.slope / cycle.slope
     stderr = ratio * np.hypot(*(fit.slope_stderr / fit.slope for fit in fits.values()))
@@ -82,12 +82,15 @@ def patterns(run: paper.Run) -> None:
     show("Figures S5 to S8", points[["graph", "landscape", "sci", "ratio", "ratio_stderr"]])
 
 
-def series(run: paper.Run) -> None:
+def levels(run: paper.Run) -> None:
     summary = analysis.summarize_series(run.load("fig6"))
     for (graph, landscape), rows in summary.groupby(["graph", "landscape"]):
         for column in ("level", "level_stderr", "fixed", "median_time"):
             table = rows.pivot(index="sigma_rel", columns="b_over_c", values=column)
             show(f"Figure 6, {landscape}, {graph}: {column}", table.reset_index())
+
+
+def series(run: paper.Run) -> None:
     for job in ("figS9_figS10", "figS9"):
         results = run.load(job)
         summary = analysis.summarize_series(results)
@@ -122,5 +125,5 @@ def precision(run: paper.Run) -> None:
 
 if __name__ == "__main__":
     run = paper.from_command_line(__doc__)
-    for part in (extremes, threshold, lines, formulas, patterns, series, kernel, precision):
+    for part in (extremes, threshold, lines, formulas, patterns, levels, series, kernel, precision):
         part(run)

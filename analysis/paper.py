@@ -1,7 +1,6 @@
 """What the figure scripts share: where results and figures go, and how figures look."""
 
 import argparse
-import io
 import string
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from PIL import Image
 
 import hpcoop
 
@@ -56,11 +54,7 @@ class Run:
         return hpcoop.analysis.ResponseKernel.load(self.kernel_path(graph))
 
     def save(self, figure: Figure, name: str) -> None:
-        """Write NAME.png, with 256 colours so that it is small enough to commit."""
-        image = io.BytesIO()
-        figure.savefig(image, dpi=150)
-        small = Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
-        small.save(self.figures / f"{name}.png", optimize=True)
+        figure.savefig(self.figures / f"{name}.png", dpi=130, pil_kwargs={"optimize": True})
 
     def draw(self, script: Callable[["Run"], None]) -> None:
         self.figures.mkdir(parents=True, exist_ok=True)
