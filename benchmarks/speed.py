@@ -130,10 +130,12 @@ def measure(row: Row, program: Path) -> str:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     peak /= 1024 if sys.platform == "darwin" else 1
     baseline = plain(row, model) if row in GENERAL else textbook(row, model, program)
-    return (
-        f"| {row.work} | {row.graph} | {row.landscape} | {row.w:g} | {baseline * 1e9:,.4g} "
-        f"| {tuned * 1e9:,.3g} | {baseline / tuned:,.{int(baseline < 10 * tuned)}f}x | {peak:.0f} |"
-    )
+    times = f"{rounded(baseline * 1e9)} | {rounded(tuned * 1e9)} | {rounded(baseline / tuned)}x"
+    return f"| {row.work} | {row.graph} | {row.landscape} | {row.w:g} | {times} | {peak:.0f} |"
+
+
+def rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}"
 
 
 def processor() -> str:

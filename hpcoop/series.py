@@ -218,9 +218,8 @@ class SeriesRun:
     ) -> None:
         self._times, self._width = task.request.times, engine.pack_width
         self._packs = task.width // self._width
-        self._start_pack = lambda number: engine.start_pack(
-            key, block * self._packs + number, task.cooperators
-        )
+        first = block * self._packs
+        self._start_pack = lambda number: engine.start_pack(key, first + number, task.cooperators)
         self._snapshot_samples = task.request.snapshot_samples[: None if block == 0 else 0]
         self._arrays: Arrays = {
             "counts": np.zeros((task.width, self._times.size), np.int32),

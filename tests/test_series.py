@@ -1,5 +1,7 @@
 """time_series as a user meets it, and the checkpoints that sweeps rely on."""
 
+import weakref
+
 import numpy as np
 import pytest
 from systems import rough, weighted_graph
@@ -112,3 +114,12 @@ def test_sample_times(options, times):
 def test_bad_options(options, words):
     with pytest.raises(ValueError, match=words):
         hpcoop.time_series(MODELS[0], **options)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_finished_block_frees_its_state_at_once(model):
+    run = SeriesTask(model, SeriesRequest(100), 1).start(0)
+    run.advance(Stop(), 60)
+    watcher = weakref.ref(run)
+    del run
+    assert watcher() is None  # or memory would grow until the garbage collector next ran

@@ -60,7 +60,7 @@ def cases():
     for graph in map(hpcoop.as_graph, large):
         for w, b in ((0.01, 2.5), (0.01, 0), (0.05, 2.5)):
             run = partial(level_z, segregated(graph, w, b), steps=20 * graph.size, initial=0.3)
-            yield f"level: {graph.name}, w={w}, b={b}", run
+            yield f"level: {graph.name.split(',')[0]}, w={w}, b={b}", run
     plateau = partial(level_z, segregated("torus:40x40", 0.01), steps=1e6, initial=0.1)
     yield "level: torus:40x40, plateau", plateau
 
