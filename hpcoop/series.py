@@ -181,11 +181,12 @@ class SeriesTask:
             )
         self._engine = engine = engines.for_series(model)
         self.engine = engine.series_name
-        # Small systems' trajectories are too quick to be worth a block each.
-        packs = max(1, min(64, 8192 // sites) // engine.pack_width)
+        # Quick packs share a block. Slow ones must not, as a block is always computed whole.
+        pack_seconds = engine.pack_seconds(request.steps)
+        packs = max(1, min(64 // engine.pack_width, int(0.02 / pack_seconds)))
         self.width = packs * engine.pack_width
         self.blocks = -(-request.trajectories // self.width)
-        self.seconds_per_block = packs * engine.pack_seconds(request.steps)
+        self.seconds_per_block = packs * pack_seconds
         times = hashlib.sha256(request.times.astype("<i8").tobytes()).hexdigest()[:12]
         self.stream = (
             f"{self.engine}/{engine.version} width={self.width} start={self.cooperators} "

@@ -56,10 +56,10 @@ def test_a_checkpoint_resumes_to_the_same_numbers(model, plain, monkeypatch):
     request = SeriesRequest(5000, initial=0.5, samples=4, snapshots=2)
     unbroken = SeriesTask(model, request, 1).start(0)
     assert unbroken.advance(Stop(), 60)
+    task, restarts = SeriesTask(model, request, 1), 0
     monkeypatch.setattr(cycle, "_ATTEMPTS_PER_CALL", 300)
     for engine in (LaneEngine, PlainEngine):
         monkeypatch.setattr(engine, "step_seconds", lambda self: 2e-5)
-    task, restarts = SeriesTask(model, request, 1), 0
     run = task.start(0)
     while not run.advance(Stop(), 0):
         run, restarts = task.start(0, run.checkpoint()), restarts + 1
@@ -123,3 +123,8 @@ def test_a_finished_block_frees_its_state_at_once(model):
     watcher = weakref.ref(run)
     del run
     assert watcher() is None  # or memory would grow until the garbage collector next ran
+
+
+def test_one_long_trajectory_does_not_bring_dozens_of_others():
+    widths = [SeriesTask(MODELS[0], SeriesRequest(steps, 1), 1).width for steps in (100, 10**10)]
+    assert widths == [64, 1]
