@@ -386,3 +386,13 @@ def test_other_code_pages_are_noted_and_can_be_named(tmp_path):
     assert "--encoding" in notes[0]
     file.write_bytes("Île, Åre, ".encode() + "Köln".encode("cp1252"))
     assert read_text(file) == "Île, Åre, Köln"
+
+
+@pytest.mark.parametrize("text", ["0,2.5,7.1,4.4,9.9\n", "0,1,0,0,1\n1,0,1,1,0\n"])
+def test_what_may_be_the_index_of_one_or_two_rows_gets_a_warning(tmp_path, text):
+    path = tmp_path / "map.csv"
+    path.write_text(text)
+    with pytest.warns(UserWarning, match="if it is labels"):
+        doubted = hpcoop.read_landscape(path)
+    assert doubted.graph.grid_shape[1] == 5
+    assert hpcoop.read_landscape(path, index=True).graph.grid_shape[1] == 4

@@ -100,11 +100,17 @@ def _is_labels(
     texts = body.row_text(0) if across else body[:3, :].column_text(0)
     if start is None or not all(text.isdecimal() for text in texts):
         return False
+    where = f"row {body.line(0)}" if across else f"column {body.columns[0] + 1}"
+    run = ", ".join(texts[:3]) + ", ..." * (length > 3)
+    doubt = Doubt(f"Read {where} ({run}) as data; if it is labels, give --{option}.")
     if length < 3 and (start == 1 or (length == 1 and not across)):
+        if start == 0 and not sites and 0 not in rest:  # one row, whose only 0 may be its number
+            notes.append(doubt)
         return False
     if sites in (numbers.size, rest.size):
         return sites == rest.size
     if length == 2 and not across and np.isin(rest, (0, 1)).all():
+        notes.append(doubt)
         return False
     if (kinds[1:] == LEVEL).any() or (across and (kinds[1:, 0] == TEXT).all()):
         return True
@@ -123,15 +129,13 @@ def _is_labels(
         return True
     if across and start == 0 and length > 1 and (rest[np.isfinite(rest)] % 1 != 0).all():
         return True
-    where = f"row {body.line(0)}" if across else f"column {body.columns[0] + 1}"
-    run = ", ".join(texts[:3]) + ", ..." * (length > 3)
     telling = length >= 3 or (across and fractions) if start == 0 else length >= 4 and fractions
     if telling and not (rest == numbers[0]).all():
         raise InputError(
             f"{where} holds {run}, which is ambiguous: it may be data, or the labels that pandas "
             f"and R write. Give --{option} if it is labels, or --no-{option} if it is data"
         )
-    notes.append(Doubt(f"Read {where} ({run}) as data; if it is labels, give --{option}."))
+    notes.append(doubt)
     return False
 
 
