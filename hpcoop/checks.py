@@ -6,6 +6,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 
 MAX_SITES = 25_000_000
+MAX_THREADS = 4096
+MUTANTS = ("cooperator", "defector")
 
 
 class InputError(ValueError):

@@ -27,7 +27,6 @@ from hpcoop.threads import Stop, checked_threads, map_on_threads
 Rows = NDArray[np.float64]
 
 METHODS = ("auto", "exact", "martingale", "count")
-MUTANTS = ("cooperator", "defector")
 ROW_FIELDS = (
     *("index", "runs", "fixed", "unfinished", "steps", "fixed_steps"),
     *(f"drift_{k}" for k in range(potentials.COUNT)),
@@ -52,7 +51,7 @@ class FixationRequest:
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
-        checks.choice("mutant", self.mutant, MUTANTS)
+        checks.choice("mutant", self.mutant, checks.MUTANTS)
         for name, most in (("runs", MAX_RUNS), ("max_runs", MAX_RUNS), ("max_steps", 10**18)):
             if (value := getattr(self, name)) is not None:
                 self.__dict__[name] = checks.whole(name, value, 1, most)

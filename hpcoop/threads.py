@@ -15,7 +15,6 @@ from hpcoop import checks
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-MAX_THREADS = 4096
 
 
 class Stop:
@@ -45,7 +44,9 @@ def usable_cores() -> int:
 
 
 def checked_threads(threads: int | None) -> int:
-    return usable_cores() if threads is None else checks.whole("threads", threads, 1, MAX_THREADS)
+    if threads is None:
+        return usable_cores()
+    return checks.whole("threads", threads, 1, checks.MAX_THREADS)
 
 
 def map_on_threads(

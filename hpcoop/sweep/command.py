@@ -9,9 +9,9 @@ from pathlib import Path
 
 import click
 
+from hpcoop.checks import MAX_THREADS
 from hpcoop.sweep.alarm import Alarm
 
-MAX_THREADS = 4096
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

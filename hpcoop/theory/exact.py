@@ -16,7 +16,7 @@ MAX_GRAPH_SITES = 20
 
 def solve(model: Model, mutant: str = "cooperator") -> Solution:
     """rho and both mean times to a relative 1e-9, or an ``AccuracyError`` that says why not."""
-    checks.choice("mutant", mutant, ("cooperator", "defector"))
+    checks.choice("mutant", mutant, checks.MUTANTS)
     check(model)
     chain = arc_chain if model.graph.kind == "cycle" else full_chain
     return chain.solve(model, mutant)

@@ -27,7 +27,7 @@ def birth_death_fixation(ratios: ArrayLike, *, mutant: str = "cooperator") -> fl
     Exact for any process whose chances depend on the number of cooperators alone.
     """
     logs = _logarithms(ratios)
-    if checks.choice("mutant", mutant, ("cooperator", "defector")) == "defector":
+    if checks.choice("mutant", mutant, checks.MUTANTS) == "defector":
         logs = -logs[::-1]
     return math.exp(-logsumexp(np.append(0, np.cumsum(logs))))
 
