@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from predictions import predictions
 
 from hpcoop.analysis.plots import style
-from hpcoop.correlation import pair_sums
+from hpcoop.space.correlation import pair_sums
 
 
 def draw(run: paper.Run) -> None:

@@ -14,7 +14,7 @@ import pandas as pd
 from PIL import Image
 
 import hpcoop
-from hpcoop.correlation import sci_with_error
+from hpcoop.space.correlation import sci_with_error
 
 
 def write_holed(path: Path, cells: np.ndarray) -> None:

@@ -21,19 +21,19 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from hpcoop.fixation import ROW_FIELDS
+from hpcoop.store.completed import CompletedBlocks
 from hpcoop.store.journal import Journal
-from hpcoop.store.ledger import Ledger
 from hpcoop.store.outcomes import FixationOutcome
 from hpcoop.store.plan import FIXATION
-from hpcoop.sweep.alarm import Alarm
-from hpcoop.sweep.crew import Crew
 from hpcoop.sweep.dealing import Master
 from hpcoop.sweep.job import read_job
 from hpcoop.sweep.messages import Close, Closed, Finished, Report, Share
+from hpcoop.sweep.messenger import Messenger
 from hpcoop.sweep.planning import make_plan
-from hpcoop.sweep.ranks import Post
 from hpcoop.sweep.schedule import Schedule
+from hpcoop.sweep.stopping import StopRequest
+from hpcoop.sweep.workers import WorkerPool
+from hpcoop.tasks.fixation import ROW_FIELDS
 
 RANKS = 4_096
 JOB = """
@@ -81,12 +81,12 @@ def lead(comm: Any, name: str, job: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "job.toml").write_text(job)
         plan = comm.bcast(make_plan(read_job(Path(folder, "job.toml")), seed=1))
-        schedule, post = Schedule(plan, Ledger(), RANKS), Post(comm)
-        master = Master(schedule, Crew(plan, Journal(Path(folder)), 0), post, [0, RANKS])
+        schedule, messenger = Schedule(plan, CompletedBlocks(), RANKS), Messenger(comm)
+        master = Master(schedule, WorkerPool(plan, Journal(Path(folder)), 0), messenger, [0, RANKS])
         began = time.process_time()
-        master.run(Alarm(), tick=lambda: None)
+        master.run(StopRequest(), tick=lambda: None)
         service = (time.process_time() - began) / schedule.units
-        post.flush()
+        messenger.flush()
     unit = schedule.progress()[1] / schedule.units
     print(
         f"{name}: {schedule.units:,} units of {unit:.1f} s; the master deals {1 / service:,.0f} a "

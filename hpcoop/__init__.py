@@ -1,7 +1,7 @@
 """How likely is a cooperator to take over a landscape of rich and poor sites, and how soon?
 
-The names in ``__all__``, here and in ``landscapes``, ``theory`` and ``analysis``, are the
-public interface. Each is imported on first use, so that a worker never loads pandas or
+The names in ``__all__``, here and in ``games``, ``landscapes``, ``theory`` and ``analysis``, are
+the public interface. Each is imported on first use, so that a worker never loads pandas or
 matplotlib and a command that only checks its input starts at once.
 """
 
@@ -11,22 +11,22 @@ from typing import Any
 from hpcoop._version import __version__
 
 _HOMES = {
-    "Graph": "graphs",
-    "as_graph": "graphs",
-    "cycle": "graphs",
-    "torus": "graphs",
+    "Graph": "space.graphs",
+    "as_graph": "space.convert",
+    "cycle": "space.graphs",
+    "torus": "space.graphs",
     "Model": "model",
-    "sci": "correlation",
-    "FixationResult": "fixation",
-    "fixation_probability": "fixation",
-    "SeriesResult": "series",
-    "time_series": "series",
+    "sci": "space.correlation",
+    "FixationResult": "tasks.fixation",
+    "fixation_probability": "tasks.fixation",
+    "SeriesResult": "tasks.series",
+    "time_series": "tasks.series",
     "critical_ratio": "theory",
     "load": "store",
-    "read_landscape": "inputs",
+    "read_landscape": "space.convert",
     "response_kernel": "analysis",
 }
-_MODULES = ("analysis", "landscapes", "theory")
+_MODULES = ("analysis", "games", "landscapes", "theory")
 
 __all__ = ["__version__", *_HOMES, *_MODULES]
 

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from hpcoop.store import journal
-from hpcoop.sweep import alarm, run
+from hpcoop.sweep import run, stopping
 
 LANDSCAPES = """
 [[landscape]]
@@ -48,7 +48,7 @@ def long_job(runs="6e6", series=""):
 
 @contextlib.contextmanager
 def own_signals():
-    handlers = {number: signal.getsignal(number) for number in (*alarm.SIGNALS, signal.SIGHUP)}
+    handlers = {number: signal.getsignal(number) for number in (*stopping.SIGNALS, signal.SIGHUP)}
     try:
         yield
     finally:
@@ -61,8 +61,8 @@ def sweep(output, text, *, threads=2, overwrite=False, dry_run=False, time_limit
     job = output.with_suffix(".toml")
     job.write_bytes(text.encode() if isinstance(text, str) else text)
     with own_signals():
-        order = run.Order(job, output, threads, overwrite, dry_run, quiet=False)
-        return run.run(order, alarm.Alarm(time_limit))
+        options = run.SweepOptions(job, output, threads, overwrite, dry_run, quiet=False)
+        return run.run(options, stopping.StopRequest(time_limit))
 
 
 def start(output, text, *options, launcher=(), program=("-m", "hpcoop.sweep"), **keywords):

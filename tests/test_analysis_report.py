@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 from hpcoop.analysis import write_report
-from hpcoop.analysis.report.parts import with_error
+from hpcoop.terminal import with_error
 
 ONE_POINT = """
 seed = 1
@@ -145,8 +145,8 @@ def test_a_result_file_is_never_overwritten(tmp_path_factory, tmp_path):
         (1.023456, 0.00031, "1.02346 ± 0.00031"),
         (1.2345e-30, 2.1e-33, "1.2345e-30 ± 2.1e-33"),
         (0.023787614372, 0.0, "0.02378761"),
-        (4.26, np.nan, "4.26"),
+        (4.26, np.nan, "4.26 ± unknown"),
     ],
 )
 def test_values_have_the_digits_that_their_errors_warrant(value, stderr, text):
-    assert with_error(value, stderr) == text
+    assert with_error(value, stderr, "±") == text

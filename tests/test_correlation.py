@@ -7,7 +7,8 @@ import pytest
 from scipy.sparse import csgraph
 
 import hpcoop
-from hpcoop import correlation, graphs, landscapes
+from hpcoop import landscapes
+from hpcoop.space import correlation, graphs
 
 LATTICES = [
     *("cycle:7", "cycle:8", "torus:2x2", "torus:2x5", "torus:5x6", "grid:1x9", "grid:9x1"),

@@ -6,8 +6,9 @@ from calibration import estimates, faults, fixation_z, level_z, ratio_z
 from systems import rough, segregated, star, weighted_graph
 
 import hpcoop
-from hpcoop import engines, estimator
+from hpcoop import engines
 from hpcoop.engines.lanes import LaneEngine
+from hpcoop.tasks import estimator
 
 SEEDS = range(200)
 GRAPHS = {"cycle": hpcoop.cycle(12), "torus": hpcoop.torus(3, 3), "weighted": weighted_graph(9, 1)}

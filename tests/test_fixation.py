@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from systems import rough, segregated, weighted_graph
 
 import hpcoop
-from hpcoop import run_plan
-from hpcoop.fixation import FixationRequest, FixationTask
+from hpcoop.tasks import run_plan
+from hpcoop.tasks.fixation import FixationRequest, FixationTask
 from hpcoop.threads import Stop
 
 MODELS = [rough(hpcoop.cycle(30), 0.05), rough(hpcoop.torus(5, 5), 0.05)]

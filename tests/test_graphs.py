@@ -9,8 +9,8 @@ import pytest
 from scipy import io, sparse
 
 import hpcoop
-from hpcoop import graphs
-from hpcoop.inputs import graph_from_job
+from hpcoop.space import graphs
+from hpcoop.space.readers import graph_from_job
 
 EDGES = [
     ("reef", "bay", 2.5),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hpcoop
-from hpcoop.inputs.text import read_text
+from hpcoop.space.readers.text import read_text
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(mean of the|no data are|extreme values|if it is)"

@@ -12,9 +12,10 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 import hpcoop
-from hpcoop import landscapes, prediction
+from hpcoop import landscapes
+from hpcoop.analysis import prediction
+from hpcoop.analysis.drawing import draw_landscape
 from hpcoop.cli import main
-from hpcoop.drawing import draw_landscape
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())

@@ -11,7 +11,7 @@ from hpcoop import engines
 from hpcoop.engines import cycle
 from hpcoop.engines.lanes import LaneEngine
 from hpcoop.engines.plain import PlainEngine
-from hpcoop.series import SeriesRequest, SeriesTask
+from hpcoop.tasks.series import SeriesRequest, SeriesTask
 from hpcoop.threads import Stop
 
 MODELS = [

@@ -9,8 +9,8 @@ from sweeping import FIXATION, LANDSCAPES, SERIES, datasets, differing, job_text
 
 import hpcoop
 from hpcoop.engines.base import Engine
-from hpcoop.fixation import FixationTask
-from hpcoop.series import SeriesTask
+from hpcoop.tasks.fixation import FixationTask
+from hpcoop.tasks.series import SeriesTask
 
 ONE = {"graph": '"torus:4x4"', "game": "", "landscapes": '[[landscape]]\nkind = "segregated"'}
 

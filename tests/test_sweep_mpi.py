@@ -25,7 +25,7 @@ def ranks(count):
 def on_rank(rank, lines):
     """A sweep in which one rank first runs some lines of its own."""
     return "-c", (
-        "import os, signal, hpcoop.fixation as fixation, hpcoop.sweep.command as command\n"
+        "import os, signal, hpcoop.tasks.fixation as fixation, hpcoop.sweep.command as command\n"
         f"if os.environ['PMI_RANK'] == '{rank}':\n    {lines}\n"
         "command.sweep()"
     )

@@ -6,12 +6,12 @@ import itertools
 import numpy as np
 from sweeping import job_text
 
-from hpcoop.fixation import ROW_FIELDS
-from hpcoop.store.ledger import Ledger
+from hpcoop.store.completed import CompletedBlocks
 from hpcoop.store.outcomes import FixationOutcome
 from hpcoop.sweep import job, planning
 from hpcoop.sweep.messages import Finished, Report, Share
 from hpcoop.sweep.schedule import SHARE_SECONDS, Schedule
+from hpcoop.tasks.fixation import ROW_FIELDS
 
 
 def pretend(plan, unit):
@@ -30,10 +30,10 @@ def pretend(plan, unit):
 
 
 def follow(tmp_path, threads, **parts):
-    """The schedule, its ledger, and the share of the threads' time that was used."""
+    """The schedule, its completed blocks, and the share of the threads' time that was used."""
     (tmp_path / "job.toml").write_text(job_text(series="", **parts))
-    plan, ledger = planning.make_plan(job.read_job(tmp_path / "job.toml"), 1), Ledger()
-    schedule = Schedule(plan, ledger, threads)
+    plan, completed = planning.make_plan(job.read_job(tmp_path / "job.toml"), 1), CompletedBlocks()
+    schedule = Schedule(plan, completed, threads)
     running, order, now, used = [], itertools.count(), 0.0, 0.0
     while not schedule.finished:
         while len(running) < threads and schedule.has_more:
@@ -43,14 +43,14 @@ def follow(tmp_path, threads, **parts):
                 heapq.heappush(running, (now + seconds, next(order), report))
         now, _, report = heapq.heappop(running)
         schedule.accept(report)
-    return schedule, ledger, used / (now * threads)
+    return schedule, completed, used / (now * threads)
 
 
 def test_one_big_point_keeps_many_threads_busy(tmp_path):
     fixation = '[fixation]\nmethod = "count"\nruns = 1e9'
     parts = {"graph": '"torus:10x10"', "game": "sigma_rel = 0", "landscapes": ""}
-    schedule, ledger, efficiency = follow(tmp_path, 16, fixation=fixation, **parts)
-    assert [outcome.runs for outcome in ledger.outcomes.values()] == [10**9]
+    schedule, completed, efficiency = follow(tmp_path, 16, fixation=fixation, **parts)
+    assert [outcome.runs for outcome in completed.outcomes.values()] == [10**9]
     assert efficiency > 0.95
     assert schedule.progress()[2] < 1e-6
 

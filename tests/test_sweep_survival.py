@@ -16,10 +16,10 @@ from sweeping import differing, finish, job_text, journalled, long_job, start, s
 
 import hpcoop
 from hpcoop.checks import InputError
-from hpcoop.fixation import FixationTask
-from hpcoop.series import SeriesRun
 from hpcoop.store import journal, lock, summary, writer
-from hpcoop.sweep import crew
+from hpcoop.sweep import workers
+from hpcoop.tasks.fixation import FixationTask
+from hpcoop.tasks.series import SeriesRun
 
 ENDLESS = long_job(runs="1e10")
 
@@ -95,7 +95,7 @@ def test_a_long_trajectory_goes_on_from_its_checkpoint(tmp_path, monkeypatch, ho
         return advance(run, stop, 0)
 
     monkeypatch.setattr(SeriesRun, "advance", watched)
-    monkeypatch.setattr(crew, "CHECKPOINT_SECONDS", 0 if how == "crash" else 1e9)
+    monkeypatch.setattr(workers, "CHECKPOINT_SECONDS", 0 if how == "crash" else 1e9)
     assert sweep(tmp_path / "a.h5", text) == {"stop": 75, "crash": 1}[how]
     assert "1 block of trajectories checkpointed" in summary.summary(hpcoop.load(tmp_path / "a.h5"))
     reached, how = seen[-1], None
@@ -107,7 +107,7 @@ def test_a_long_trajectory_goes_on_from_its_checkpoint(tmp_path, monkeypatch, ho
 
 def test_a_thread_that_cannot_stop_is_left_behind(tmp_path):
     program = (
-        "import os, signal, time, hpcoop.fixation as f, hpcoop.sweep.command as c\n"
+        "import os, signal, time, hpcoop.tasks.fixation as f, hpcoop.sweep.command as c\n"
         "f.FixationTask.run = lambda *_: (os.kill(os.getpid(), signal.SIGTERM), time.sleep(900))\n"
         "c.sweep()"
     )

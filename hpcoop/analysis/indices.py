@@ -17,8 +17,8 @@ from scipy.spatial import distance
 from hpcoop import checks
 from hpcoop.analysis.fit import fit_sci
 from hpcoop.checks import InputError
-from hpcoop.correlation import pair_sums
-from hpcoop.graphs import Graph
+from hpcoop.space.correlation import pair_sums
+from hpcoop.space.graphs import Graph
 
 if TYPE_CHECKING:
     from hpcoop.store import Results

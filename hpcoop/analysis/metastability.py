@@ -21,8 +21,8 @@ from scipy import stats
 from hpcoop.analysis import tables
 
 if TYPE_CHECKING:
-    from hpcoop.series import SeriesResult
     from hpcoop.store import Results
+    from hpcoop.tasks.series import SeriesResult
 
 _Array = NDArray[np.float64]
 _FEWEST_FOR_ERROR = 5  # the spread of fewer trajectories can be tiny by chance

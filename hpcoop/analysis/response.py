@@ -28,8 +28,10 @@ from hpcoop.analysis import response_table
 from hpcoop.analysis.response_table import Table, interpolation_weights
 from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed
-from hpcoop.graphs import Graph, as_graph, cycle, torus
-from hpcoop.model import checked_game, checked_landscape
+from hpcoop.model import Model
+from hpcoop.space.convert import as_graph
+from hpcoop.space.graphs import Graph, cycle, torus
+from hpcoop.space.sites import checked_landscape
 from hpcoop.threads import checked_threads
 
 Floats = NDArray[np.float64]
@@ -138,7 +140,7 @@ class ResponseKernel:
         raise InputError(f"{path} is in a newer format than this hpcoop reads: upgrade hpcoop")
 
     def _evaluate(self, landscape: ArrayLike, sigma: float | None) -> tuple[float, float]:
-        sigma = checked_game(self.graph, self.b, self.b if sigma is None else sigma, 0, 0)[1]
+        sigma = Model(self.graph, None, self.b, self.b if sigma is None else sigma, 0, 0).sigma
         values = checked_landscape(self.graph, landscape).reshape(self._classes.shape)
         power = sigma**2 * self._by_class(np.abs(fft.fftn(values, norm="forward")) ** 2)
         power[0] = 0
@@ -191,7 +193,8 @@ def response_kernel(
     ``fixation_probability``.
     """
     graph = _checked_lattice(as_graph(graph))
-    b, _, c, w = checked_game(graph, b, 0, c, w)
+    model = Model(graph, None, b, 0, c, w)
+    b, c, w = model.b, model.c, model.w
     if b == 0:
         raise InputError("b is 0, which leaves a landscape no room to vary: give a b above 0")
     goal = checks.number("rel_error", _REL_ERROR if rel_error is None else rel_error, 1e-6, 0.1)
@@ -224,7 +227,8 @@ def _checked_lattice(graph: Graph) -> Graph:
 def _from_content(content: dict[str, Any]) -> ResponseKernel:
     shape = content["shape"]
     graph = _checked_lattice(cycle(*shape) if len(shape) == 1 else torus(*shape))
-    b, _, c, w = checked_game(graph, content["b"], 0, content["c"], content["w"])
+    model = Model(graph, None, content["b"], 0, content["c"], content["w"])
+    b, c, w = model.b, model.c, model.w
     arrays: dict[str, Any] = {name: np.array(content[name], np.float64) for name in Table._fields}
     table = Table(**arrays | {"probed": arrays["probed"].astype(np.int64)})
     levels, probed = table.levels.size, table.probed.size

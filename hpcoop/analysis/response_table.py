@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.checks import InputError
-from hpcoop.fixation import FixationRequest, FixationTask, fixation_probability
-from hpcoop.graphs import Graph
 from hpcoop.model import Model
+from hpcoop.space.graphs import Graph
+from hpcoop.tasks.fixation import FixationRequest, FixationTask, fixation_probability
 from hpcoop.theory import cycle_response, exact
 
 Floats = NDArray[np.float64]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import potentials
+from hpcoop.engines import potentials
 from hpcoop.engines.base import Engine, Invasion, Key, Pack, fixed_point, numpy_stream, scattered
 from hpcoop.kernels import arcs, walls
 from hpcoop.kernels.tally import DRIFT

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from hpcoop import potentials
+from hpcoop.engines import potentials
 from hpcoop.engines.base import fixed_point
 from hpcoop.kernels.lane_drift import GROUP, Drift
 from hpcoop.kernels.lanes import RUNGS_PER_ROW, SPARE_RUNGS, Tables

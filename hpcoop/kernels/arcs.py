@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.random import ONE, Generator, draw, seeded, split
 from hpcoop.kernels.tally import FIXED, FIXED_STEPS, INDEX, RUNS, STEPS, UNFINISHED, is_set
 from hpcoop.kernels.walls import Tables, attempt, chances, first_row, moved
@@ -12,7 +12,7 @@ _LEFT_WALL, _RIGHT_WALL, _LENGTH, _ALLOWANCE = range(4)  # the last is the attem
 _INTERLEAVED = 8  # runs in flight, so that the processor never waits for one run's next load
 
 
-@piece
+@inlined
 def _start(
     tables: Tables, arcs: NDArray[np.int64], run: int, budget: int, generator: Generator
 ) -> Generator:

@@ -17,7 +17,7 @@ waits on a stack for the later group that inherits it.
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -70,7 +70,7 @@ def eliminate(
     return front[0, :kept, :kept], front[1, :kept, :kept], longest
 
 
-@piece
+@inlined
 def _enlist(state: int, members: Ints, place: Ints, size: int) -> int:
     if place[state] >= 0:
         return size
@@ -79,7 +79,7 @@ def _enlist(state: int, members: Ints, place: Ints, size: int) -> int:
     return size + 1
 
 
-@piece
+@inlined
 def _add_links(
     front: Floats, outgoing: Links, incoming: Links, first: int, last: int, place: Ints
 ) -> None:
@@ -96,7 +96,7 @@ def _add_links(
                 front[0, place[others[link]], here] += chances[link]
 
 
-@piece
+@inlined
 def _add_remainder(front: Floats, remainder: Floats, states: Ints, place: Ints) -> None:
     for i in range(states.size):
         row = np.uint32(place[states[i]])  # unsigned: spares Numba's test for a negative index
@@ -106,7 +106,7 @@ def _add_remainder(front: Floats, remainder: Floats, states: Ints, place: Ints) 
             front[1, row, column] += remainder[1, i, j]
 
 
-@piece
+@inlined
 def _reduce(q: Floats, t: Floats, staying: int) -> float:
     """Remove all states of a front but the first ``staying``, from the last one down."""
     longest = 0.0
@@ -126,7 +126,7 @@ def _reduce(q: Floats, t: Floats, staying: int) -> float:
     return longest
 
 
-@piece
+@inlined
 def _bypass(q: Floats, t: Floats, i: int, bottom: int, top: int) -> None:
     """Lead the links from state i past the removed states from ``bottom`` to ``top``."""
     qi, ti = q[i], t[i]

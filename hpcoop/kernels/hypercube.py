@@ -7,7 +7,7 @@ differences, since its diagonal and the rest all but cancel where absorption is 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 
 Floats = NDArray[np.float64]
 
@@ -61,7 +61,7 @@ def accumulate(high: Floats, low: Floats, change: Floats) -> None:
         high[state], low[state] = _exact_sum(total, lost + low[state])
 
 
-@piece
+@inlined
 def _exact_sum(a: float, b: float) -> tuple[float, float]:
     """a + b and its rounding error (Knuth)."""
     total = a + b
@@ -69,7 +69,7 @@ def _exact_sum(a: float, b: float) -> tuple[float, float]:
     return total, (a - (total - part)) + (b - part)
 
 
-@piece
+@inlined
 def _exact_product(a: float, b: float) -> tuple[float, float]:
     """a b and its rounding error (Dekker)."""
     wide_a, wide_b = a * (2.0**27 + 1), b * (2.0**27 + 1)

@@ -23,7 +23,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def piece(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, into the code of its callers."""
     # Without wrappers it compiles sooner, and without reference counts it runs faster.
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.lanes import Tables
 from hpcoop.kernels.vectors import add_product, element, load, repeat, store, where
 
@@ -19,7 +19,7 @@ _GROUP = (0,) * GROUP
 
 
 class Drift(NamedTuple):
-    """The potentials of ``hpcoop.potentials``, the model, and room to work."""
+    """The potentials of ``hpcoop.engines.potentials``, the model, and room to work."""
 
     exponent: NDArray[np.float64]  # (potentials, N): a_i
     rise: NDArray[np.float64]  # 1 - exp(-a_i), over N and the potential's full range
@@ -34,7 +34,7 @@ class Drift(NamedTuple):
     flip: NDArray[np.float64]  # and the chance that each site changes if it dies
 
 
-@piece
+@inlined
 def _claims(tables: Tables, drift: Drift, site: int) -> tuple[Any, Any]:
     """The claim on a site of its neighbours of the other strategy, and of all of them."""
     unlike = total = repeat(0.0, _GROUP)
@@ -49,7 +49,7 @@ def _claims(tables: Tables, drift: Drift, site: int) -> tuple[Any, Any]:
     return unlike, total
 
 
-@piece
+@inlined
 def _flip_chances(tables: Tables, drift: Drift) -> None:
     """Fill ``drift.flip`` for the group of lanes in ``drift.bits``."""
     bits, base = drift.bits, repeat(drift.base, _GROUP)
@@ -67,7 +67,7 @@ def _flip_chances(tables: Tables, drift: Drift) -> None:
         store(drift.flip, twin, twin_unlike * total * inverse)
 
 
-@piece
+@inlined
 def _sums_over_sites(drift: Drift, resident: int, potential: int) -> tuple[Any, Any, Any]:
     """A potential's exponent, and its expected rise and fall in units of exp(-exponent)."""
     exponent = rises = falls = repeat(0.0, _GROUP)

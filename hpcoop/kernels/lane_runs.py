@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.lane_drift import GROUP, Drift, add_drift
 from hpcoop.kernels.lanes import Lanes, Tables, advance, last_change, seed, uniform_lanes
 from hpcoop.kernels.random import ONE, Generator, draw, seeded, split
@@ -47,7 +47,7 @@ class Runs(NamedTuple):
     began: NDArray[np.int64]  # the step at which each lane's run did
 
 
-@piece
+@inlined
 def _sample_drift(
     tables: Tables, lanes: Lanes, runs: Runs, drift: Drift, bits: int, row: NDArray[np.float64]
 ) -> None:
@@ -63,7 +63,7 @@ def _sample_drift(
             add_drift(tables, drift, runs.resident, scale, row[DRIFT:])
 
 
-@piece
+@inlined
 def _start_runs(
     lanes: Lanes, runs: Runs, width: int, waiting: int, now: int, generator: Generator
 ) -> tuple[int, Generator]:
@@ -83,7 +83,7 @@ def _start_runs(
     return waiting, generator
 
 
-@piece
+@inlined
 def _idle_steps(lanes: Lanes, ended: Any) -> int:
     """The steps of this round that came after these lanes' last change, added up."""
     idle = repeat(0, ended)
@@ -93,13 +93,13 @@ def _idle_steps(lanes: Lanes, ended: Any) -> int:
     return word_sum(idle)
 
 
-@piece
+@inlined
 def _clear(lanes: Lanes, runs: Runs, these: Any) -> None:
     for site in range(lanes.sites):
         store(lanes.state, site, load(lanes.state, site, these) & ~these | these & runs.resident)
 
 
-@piece
+@inlined
 def _count_absorbed(lanes: Lanes, runs: Runs, now: int, row: NDArray[np.float64]) -> None:
     steps, live = lanes.changed.shape[0], load(runs.live, 0, lanes.words)
     lost, fixed = uniform_lanes(lanes)
@@ -122,7 +122,7 @@ def _count_absorbed(lanes: Lanes, runs: Runs, now: int, row: NDArray[np.float64]
                 left &= left - ONE
 
 
-@piece
+@inlined
 def _give_up(lanes: Lanes, runs: Runs, now: int, row: NDArray[np.float64]) -> int:
     """End the runs that have used their budget. Return the step at which the next one could."""
     live, oldest = load(runs.live, 0, lanes.words), now

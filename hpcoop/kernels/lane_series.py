@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.lanes import Lanes, Tables, advance, last_change, seed, uniform_lanes
 from hpcoop.kernels.random import ONE, draw, seeded, split
 from hpcoop.kernels.vectors import element, lowest_bit, repeat, store, where
@@ -26,7 +26,7 @@ def scatter(
             lanes.state[last if lanes.state[site, word] & bit else site, word] |= bit
 
 
-@piece
+@inlined
 def _note_absorbed(lanes: Lanes, now: int, steps: int, absorbed_at: NDArray[np.int64]) -> int:
     """Time the lanes that were absorbed in the round after ``now``. Return how many."""
     lost, fixed = uniform_lanes(lanes)
@@ -44,7 +44,7 @@ def _note_absorbed(lanes: Lanes, now: int, steps: int, absorbed_at: NDArray[np.i
     return newly
 
 
-@piece
+@inlined
 def _count_cooperators(lanes: Lanes, totals: NDArray[np.uint64]) -> None:
     for word in range(len(lanes.words)):
         total = repeat(0, _WORD)

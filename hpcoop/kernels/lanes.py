@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.random import ONE, Generator, draw, fraction, recall, remember, split
 from hpcoop.kernels.vectors import any_bit, count_at_most, element, load, mix, repeat, store
 
@@ -59,7 +59,7 @@ class Lanes(NamedTuple):
     shared_noise: NDArray[np.uint64]
 
 
-@piece
+@inlined
 def _kept(tables: Tables, lanes: Lanes, parent: int, height: float) -> Any:
     """The lanes in which ``parent`` passes the test at this height."""
     row, below = np.int64(tables.first_rung_row[parent]), RUNGS_PER_ROW
@@ -71,7 +71,7 @@ def _kept(tables: Tables, lanes: Lanes, parent: int, height: float) -> Any:
     return load(lanes.state, witness >> 1, lanes.words) ^ -(witness & 1)
 
 
-@piece
+@inlined
 def _four_neighbours(tables: Tables, lanes: Lanes, site: int) -> tuple[Any, Any, Any, Any]:
     quarters, state, like = load(tables.quarters, site, _QUARTERS), lanes.state, lanes.words
     return (
@@ -82,17 +82,17 @@ def _four_neighbours(tables: Tables, lanes: Lanes, site: int) -> tuple[Any, Any,
     )
 
 
-@piece
+@inlined
 def _one_of_four(options: tuple[Any, Any, Any, Any], low: Any, high: Any) -> Any:
     return mix(high, mix(low, options[0], options[1]), mix(low, options[2], options[3]))
 
 
-@piece
+@inlined
 def _disagree(options: tuple[Any, Any, Any, Any]) -> Any:
     return (options[0] ^ options[1]) | (options[0] ^ options[2]) | (options[0] ^ options[3])
 
 
-@piece
+@inlined
 def _propose_quarter(
     tables: Tables, lanes: Lanes, site: int, height: float, own: Generator
 ) -> tuple[Any, Any, Generator]:
@@ -115,7 +115,7 @@ def _propose_quarter(
     return _one_of_four(offered, low, high), again, own
 
 
-@piece
+@inlined
 def _propose_link(
     tables: Tables, lanes: Lanes, site: int, height: float, own: Generator, trailing: int
 ) -> tuple[Any, Any, Generator]:
@@ -143,7 +143,7 @@ def _propose_link(
     return strategy, again & contested, own
 
 
-@piece
+@inlined
 def _contest(
     tables: Tables, lanes: Lanes, site: int, bits: int, own: Generator, shared: Generator
 ) -> tuple[Any, Generator, Generator]:
@@ -162,7 +162,7 @@ def _contest(
         shared, bits = draw(shared)
 
 
-@piece
+@inlined
 def _settle(lanes: Lanes, step: int, site: int, heir: Any) -> None:
     store(lanes.changed, step, heir ^ load(lanes.state, site, heir))
     store(lanes.state, site, heir)
@@ -195,7 +195,7 @@ def advance(tables: Tables, lanes: Lanes, step: int, last: int) -> None:
     saved[0], saved[1], saved[2], saved[3] = shared
 
 
-@piece
+@inlined
 def seed(lanes: Lanes, generator: Generator) -> Generator:
     """Start both of the lanes' generators from a block's."""
     for row in range(4):
@@ -205,7 +205,7 @@ def seed(lanes: Lanes, generator: Generator) -> Generator:
     return generator
 
 
-@piece
+@inlined
 def uniform_lanes(lanes: Lanes) -> tuple[Any, Any]:
     """The lanes with no cooperator, and those with no defector."""
     some = every = load(lanes.state, 0, lanes.words)
@@ -215,7 +215,7 @@ def uniform_lanes(lanes: Lanes) -> tuple[Any, Any]:
     return ~some, every
 
 
-@piece
+@inlined
 def last_change(lanes: Lanes, steps: int, word: int, bit: int) -> int:
     """How many of the round's steps had been taken when a lane last changed."""
     while steps > 0 and not (lanes.changed[steps - 1, word] >> bit) & ONE:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.random import draw, fraction, split
 
 
@@ -20,7 +20,7 @@ class Tables(NamedTuple):
     w: float
 
 
-@piece
+@inlined
 def fitness(model: Tables, cooperates: NDArray[np.uint8], site: int) -> float:
     payoff = 0.0
     for link in range(model.first_link[site], model.first_link[site + 1]):
@@ -30,7 +30,7 @@ def fitness(model: Tables, cooperates: NDArray[np.uint8], site: int) -> float:
     return 1 - model.w + model.w * payoff
 
 
-@piece
+@inlined
 def cooperator_chance(model: Tables, cooperates: NDArray[np.uint8], site: int) -> float:
     """The chance that a cooperator fills ``site`` when it dies."""
     of_cooperators = of_all = 0.0

@@ -11,14 +11,14 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import intrinsic, piece
+from hpcoop.kernels.jit import inlined, intrinsic
 from hpcoop.kernels.vectors import load, store
 
 Generator = tuple[Any, Any, Any, Any]
 ONE = np.uint64(1)
 
 
-@piece
+@inlined
 def draw(generator: Generator) -> tuple[Generator, Any]:
     """64 random bits for each word."""
     a, b, c, counter = generator
@@ -26,7 +26,7 @@ def draw(generator: Generator) -> tuple[Generator, Any]:
     return (b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits, counter + ONE), bits
 
 
-@piece
+@inlined
 def seeded(key: NDArray[np.uint64], block: int) -> Generator:
     """The generator of one block, from the two words of its point's key."""
     generator = (key[0], key[1], np.uint64(block), ONE)
@@ -35,13 +35,13 @@ def seeded(key: NDArray[np.uint64], block: int) -> Generator:
     return generator
 
 
-@piece
+@inlined
 def recall(saved: NDArray[np.uint64], like: Any) -> Generator:
     """A vector generator from four rows of an array."""
     return load(saved, 0, like), load(saved, 1, like), load(saved, 2, like), load(saved, 3, like)
 
 
-@piece
+@inlined
 def remember(saved: NDArray[np.uint64], generator: Generator) -> None:
     for row in range(4):
         store(saved, row, generator[row])

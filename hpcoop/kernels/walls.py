@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.jit import kernel, piece
+from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.random import ONE, draw, fraction, split
 
 # Columns of a trajectory's walls, a linked ring in no order. GAP reaches to the next wall.
@@ -31,38 +31,38 @@ class Tables(NamedTuple):
     rate: float
 
 
-@piece
+@inlined
 def first_row(tables: Tables, left_strategy: int, left_gap: int, right_gap: int) -> int:
     return (9 * left_strategy + 3 * min(left_gap, 3) + min(right_gap, 3) - 4) * tables.sites
 
 
-@piece
+@inlined
 def chances(tables: Tables, row: int) -> tuple[float, float]:
     """The chances that an attempt moves a wall right, and left."""
     index = np.uint64(2 * row)
     return fraction(tables.moves[index]), fraction(tables.moves[index + ONE])
 
 
-@piece
+@inlined
 def attempt(tables: Tables, row: int, bits: int) -> int:
     """The wall's move: 1, -1 or 0."""
     index = np.uint64(2 * row)
     return int(bits < tables.moves[index]) - int(~bits < tables.moves[index + ONE])
 
 
-@piece
+@inlined
 def moved(tables: Tables, place: int, move: int) -> int:
     return int(tables.places[np.uint64(place + move + 1)])
 
 
-@piece
+@inlined
 def _row_of(tables: Tables, walls: NDArray[np.int64], wall: int) -> int:
     left_gap = walls[np.uint64(walls[wall, PREVIOUS]), GAP]
     first = first_row(tables, walls[wall, LEFT_STRATEGY], left_gap, walls[wall, GAP])
     return first + walls[wall, PLACE]
 
 
-@piece
+@inlined
 def _crowded_step(tables: Tables, walls: NDArray[np.int64], live: int, bits: int) -> tuple:
     """One step's wall and move, when walls are too many for a step to hold just one attempt."""
     number = fraction(bits) / tables.rate
@@ -74,7 +74,7 @@ def _crowded_step(tables: Tables, walls: NDArray[np.int64], live: int, bits: int
     return 0, 0
 
 
-@piece
+@inlined
 def _remove_pair(walls: NDArray[np.int64], live: int, left: int) -> None:
     """Take out a wall and the next, which have met, and fill their rows from the end."""
     right = walls[left, NEXT]

@@ -3,8 +3,8 @@
 import re
 from typing import BinaryIO
 
+from hpcoop import terminal
 from hpcoop.checks import InputError
-from hpcoop.store import terminal
 from hpcoop.store.results import Results
 
 _NAMES = ("graph", "landscape", "family")

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import graphs
+from hpcoop.space import graphs
 from hpcoop.store import tables
-from hpcoop.store.ledger import Ledger, Place
+from hpcoop.store.completed import CompletedBlocks, Place
 from hpcoop.store.plan import Landscape, Plan, Point
 from hpcoop.store.tables import Table, column, columns_of
 
@@ -55,8 +55,8 @@ def length_of(part: Part) -> int:
     return part.length if isinstance(part, OnDisk) else len(part)
 
 
-def contents(plan: Plan, ledger: Ledger, provenance: Mapping[str, Any]) -> Contents:
-    results = tables.tables(plan, ledger.outcomes)
+def contents(plan: Plan, completed: CompletedBlocks, provenance: Mapping[str, Any]) -> Contents:
+    results = tables.tables(plan, completed.outcomes)
     small: Table = {
         "job": column([plan.job], str),
         "notes": column(plan.notes, str),
@@ -68,7 +68,7 @@ def contents(plan: Plan, ledger: Ledger, provenance: Mapping[str, Any]) -> Conte
     datasets = {name: _whole(values) for name, values in small.items()}
     values: list[Part] = [landscape.values for landscape in plan.landscapes]
     datasets["landscapes/values"] = _joined(values, np.float64)
-    datasets |= _fixation_blocks(ledger) | _trajectories(plan, ledger)
+    datasets |= _fixation_blocks(completed) | _trajectories(plan, completed)
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -96,13 +96,13 @@ def _plan_tables(plan: Plan) -> dict[str, Table]:
     }
 
 
-def _fixation_blocks(ledger: Ledger) -> dict[str, Dataset]:
-    keys = ledger.row_keys()
-    rows = [ledger.rows(key) for key in keys]
+def _fixation_blocks(completed: CompletedBlocks) -> dict[str, Dataset]:
+    keys = completed.row_keys()
+    rows = [completed.rows(key) for key in keys]
     counts = column(map(len, rows), int)
     fields: tuple[str, ...] = ()
     if rows:
-        from hpcoop.fixation import ROW_FIELDS
+        from hpcoop.tasks.fixation import ROW_FIELDS
 
         fields = tuple(ROW_FIELDS)
         rows = [_widened(each, len(fields)) for each in rows]
@@ -120,24 +120,24 @@ def _widened(rows: NDArray[np.float64], width: int) -> NDArray[np.float64]:
     return rows if rows.shape[1] == width else np.pad(rows, ((0, 0), (0, width)))[:, :width]
 
 
-def places_in_file(ledger: Ledger) -> dict[str, dict[int, Place]]:
-    """Where the ledger's blocks of trajectories lie once its contents are written."""
+def places_in_file(completed: CompletedBlocks) -> dict[str, dict[int, Place]]:
+    """Where the completed blocks of trajectories lie once the contents are written."""
     moved: dict[str, dict[int, Place]] = {}
     row = site = 0
-    for key, block in _block_names(ledger):
-        place = ledger.places[key][block]
+    for key, block in _block_names(completed):
+        place = completed.places[key][block]
         moved.setdefault(key, {})[block] = Place("", row, place.width, site, place.snapshot_size)
         row, site = row + place.width, site + place.snapshot_size
     return moved
 
 
-def _block_names(ledger: Ledger) -> list[tuple[str, int]]:
-    return sorted((key, block) for key, blocks in ledger.places.items() for block in blocks)
+def _block_names(completed: CompletedBlocks) -> list[tuple[str, int]]:
+    return sorted((key, block) for key, blocks in completed.places.items() for block in blocks)
 
 
-def _trajectories(plan: Plan, ledger: Ledger) -> dict[str, Dataset]:
-    names = _block_names(ledger)
-    places = [ledger.places[key][block] for key, block in names]
+def _trajectories(plan: Plan, completed: CompletedBlocks) -> dict[str, Dataset]:
+    names = _block_names(completed)
+    places = [completed.places[key][block] for key, block in names]
     widths = column((place.width for place in places), int)
     sizes = column((place.snapshot_size for place in places), int)
 

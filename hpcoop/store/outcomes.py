@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcoop.store.completed import CompletedBlocks, Place
 from hpcoop.store.journal import Arrays
-from hpcoop.store.ledger import Ledger, Place
 from hpcoop.store.plan import FIXATION, Computation, Plan
 
 ReadBlock = Callable[[Place], Arrays]
@@ -57,16 +57,16 @@ def of_fixation(task: Any, rows: NDArray[np.float64], done: bool) -> FixationOut
 
 
 def evaluate(
-    plan: Plan, ledger: Ledger, computation: Computation, read_block: ReadBlock
+    plan: Plan, completed: CompletedBlocks, computation: Computation, read_block: ReadBlock
 ) -> FixationOutcome | SeriesOutcome | None:
     """The outcome of the work at hand; None if it comes from an engine other than today's."""
     task = plan.task(computation.part, computation.point)
     if task.stream != computation.stream:
         return None
     if computation.part == FIXATION:
-        rows = ledger.rows(computation.key)
+        rows = completed.rows(computation.key)
         return of_fixation(task, rows, done=not len(task.missing(rows)))
-    places = ledger.places[computation.key]
+    places = completed.places[computation.key]
     blocks = {block: read_block(places[block]) for block in sorted(places) if block < task.blocks}
     if not blocks:
         return blank(plan, computation.part)
@@ -75,7 +75,7 @@ def evaluate(
     return SeriesOutcome(len(blocks) == task.blocks, len(series.level), *per_time)
 
 
-def pending(plan: Plan, ledger: Ledger) -> list[Computation]:
+def pending(plan: Plan, completed: CompletedBlocks) -> list[Computation]:
     """The computations that have finished blocks, but no outcome for them yet."""
-    begun = {*ledger.row_keys(), *ledger.places} - ledger.outcomes.keys()
+    begun = {*completed.row_keys(), *completed.places} - completed.outcomes.keys()
     return [computation for computation in plan.distinct() if computation.key in begun]

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.graphs import Graph
 from hpcoop.model import Model
+from hpcoop.space.graphs import Graph
 
 FIXATION = "fixation"
 SERIES = "series"
@@ -82,8 +82,8 @@ class Plan:
     def task(self, part: str, point: int) -> Any:
         """The FixationTask or SeriesTask of a point, with the engines of this release."""
         # Imported late: reading a finished result needs no compiler.
-        from hpcoop.fixation import FixationRequest, FixationTask
-        from hpcoop.series import SeriesTask
+        from hpcoop.tasks.fixation import FixationRequest, FixationTask
+        from hpcoop.tasks.series import SeriesTask
 
         model = self.model(point)
         if part == SERIES:
@@ -130,6 +130,6 @@ class Plan:
 
     @cached_property
     def _series_request(self) -> Any:
-        from hpcoop.series import SeriesRequest
+        from hpcoop.tasks.series import SeriesRequest
 
         return SeriesRequest(**self.options[SERIES])

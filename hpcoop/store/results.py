@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.graphs import Graph
+from hpcoop.space.graphs import Graph
 from hpcoop.store import outcomes, stored, tables
 from hpcoop.store.journal import Arrays
 from hpcoop.store.plan import SERIES
 
 if TYPE_CHECKING:
-    from hpcoop.series import SeriesResult
+    from hpcoop.tasks.series import SeriesResult
 
 _POINT = ("graph", "landscape", "sci", "b_over_c", "sigma_rel", "c", "w")
 _MORE = ("point", "kind", "family", "b", "sigma", "engine")
@@ -57,12 +57,12 @@ class Results:
     """
 
     def __init__(self, found: stored.Stored) -> None:
-        self._source, self._plan, self._ledger = found.source, found.plan, found.ledger
+        self._source, self._plan, self._completed = found.source, found.plan, found.completed
         self._journalled: dict[Any, Arrays] = {}
         self._file_is_partial = found.partial
         if found.partial:
             self._add_journals()
-        self._tables = tables.tables(self._plan, self._ledger.outcomes)
+        self._tables = tables.tables(self._plan, self._completed.outcomes)
         self.path: Path = self._source.path
         self.job: str = self._plan.job
         self.provenance: dict[str, Any] = found.provenance | {"notes": self._plan.notes}
@@ -101,7 +101,7 @@ class Results:
 
     def trajectories(self, point: int) -> "SeriesResult":
         """The single trajectories and snapshots of a ``point`` of the series table."""
-        from hpcoop.series import from_counts
+        from hpcoop.tasks.series import from_counts
 
         ensembles, plan = self._tables["ensembles"], self._plan
         rows = np.flatnonzero(ensembles["point"] == checks.whole("point", point, 0))
@@ -110,7 +110,7 @@ class Results:
         key, engine, count = (
             ensembles[name][rows[0]] for name in ("key", "engine", "trajectories")
         )
-        places = [place for _, place in sorted(self._ledger.places.get(key, {}).items())]
+        places = [place for _, place in sorted(self._completed.places.get(key, {}).items())]
         blocks = [self._read_block(place) for place in places]
         sites = plan.graphs[plan.landscapes[plan.points[point].landscape].graph].size
 
@@ -132,15 +132,15 @@ class Results:
     def _under_way(self) -> list[float]:
         """The progress of each series block that has only a checkpoint."""
         keys = {each.key for each in self._plan.of(SERIES)}
-        return [done for key in keys for done in self._ledger.under_way.get(key, {}).values()]
+        return [done for key in keys for done in self._completed.under_way.get(key, {}).values()]
 
     def _add_journals(self) -> None:
-        before = dict(self._ledger.outcomes)
-        self._ledger.read_journals(self._source.folder)
-        for each in outcomes.pending(self._plan, self._ledger):
-            outcome = outcomes.evaluate(self._plan, self._ledger, each, self._read_block)
+        before = dict(self._completed.outcomes)
+        self._completed.read_journals(self._source.folder)
+        for each in outcomes.pending(self._plan, self._completed):
+            outcome = outcomes.evaluate(self._plan, self._completed, each, self._read_block)
             if outcome := outcome or before.get(each.key):
-                self._ledger.outcomes[each.key] = outcome
+                self._completed.outcomes[each.key] = outcome
 
     def _read_block(self, place: Any) -> Arrays:
         if not place.journal:

@@ -13,11 +13,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import graphs
 from hpcoop.checks import InputError
+from hpcoop.space import graphs
 from hpcoop.store import journal, tables
+from hpcoop.store.completed import CompletedBlocks, Place
 from hpcoop.store.layout import FORMAT, FORMAT_VERSION
-from hpcoop.store.ledger import Ledger, Place
 from hpcoop.store.plan import FIXATION, SERIES, Computation, Landscape, Plan, Point
 from hpcoop.store.tables import Table
 
@@ -70,11 +70,11 @@ class Source:
 
 
 class Stored(NamedTuple):
-    """What a result file holds. Its ledger lacks the journals until it is told to read them."""
+    """What a result file holds. ``completed`` lacks the journals until it is told to read them."""
 
     source: Source
     plan: Plan
-    ledger: Ledger
+    completed: CompletedBlocks
     partial: bool
     provenance: dict[str, Any]
 
@@ -94,15 +94,15 @@ def read(path: Path, *, rows: bool = True) -> Stored:
         results = {name: _table(file[name]) for name in ("fixation", "ensembles", "series")}
         plan = _plan(file, results)
         partial = tables.is_partial(results)
-        ledger = _ledger(file, rows or partial)
+        completed = _completed(file, rows or partial)
         outcomes = tables.outcomes_in(plan, results)
-        ledger.outcomes = {
-            key: outcome for key, outcome in outcomes.items() if outcome.done or key in ledger
+        completed.outcomes = {
+            key: outcome for key, outcome in outcomes.items() if outcome.done or key in completed
         }
         provenance = json.loads(file.attrs["provenance"])
         provenance["driver"] = file.attrs["driver"]
         provenance |= {name: int(file.attrs[name]) for name in ("ranks", "format_version", "seed")}
-    return Stored(source, plan, ledger, partial, provenance)
+    return Stored(source, plan, completed, partial, provenance)
 
 
 def seed_of(path: Path) -> int | None:
@@ -183,14 +183,14 @@ def _plan(file: h5py.File, results: Mapping[str, Table]) -> Plan:
     )
 
 
-def _ledger(file: h5py.File, with_rows: bool) -> Ledger:
-    ledger = Ledger()
+def _completed(file: h5py.File, with_rows: bool) -> CompletedBlocks:
+    completed = CompletedBlocks()
     if with_rows:
         blocks = _table(file["blocks"])
         for key, first, count in _rows(blocks, "key", "first", "count"):
-            ledger.set_rows(key, blocks["rows"][first : first + count])
+            completed.set_rows(key, blocks["rows"][first : first + count])
     names = ("key", "block", "first", "width", "snapshot_first", "snapshot_size")
     index = {name: _array(file["trajectories"][name]) for name in names}
     for key, block, *where in _rows(index, *names):
-        ledger.add_block(key, block, Place("", *where))
-    return ledger
+        completed.add_block(key, block, Place("", *where))
+    return completed

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hpcoop.store.results import Results
-from hpcoop.store.terminal import counted, printable
+from hpcoop.terminal import counted, printable, with_error
 
 MOST_ROWS = 40
 _PARAMETERS = {"b_over_c": "b/c", "sigma_rel": "sigma_rel", "c": "c", "w": "w"}
@@ -111,16 +111,6 @@ def _series_cells(row: Any) -> dict[str, str]:
         "fixed": f"{row.fixed:,}",
         "": "partial" * row.partial,
     }
-
-
-def with_error(value: float, error: float) -> str:
-    """A value to the second digit of its standard error."""
-    if not (math.isfinite(value) and 0 < error < math.inf):
-        return _plain(value, ".6g")
-    decimals = max(0, 1 - math.floor(math.log10(error)))
-    if decimals > 9:
-        return f"{value:.6g} +- {error:.1e}"
-    return f"{value:.{decimals}f} +- {error:.{decimals}f}"
 
 
 def _plain(value: float, style: str) -> str:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from hpcoop.store import terminal
+from hpcoop import terminal
 from hpcoop.store.layout import Contents, Dataset, OnDisk, Part, length_of
 from hpcoop.store.stored import Source
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from hpcoop.checks import MAX_THREADS
-from hpcoop.sweep.alarm import Alarm
+from hpcoop.sweep.stopping import StopRequest
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -66,15 +66,15 @@ def sweep(
 
     Exit status: 0 done, 2 bad input, 75 stopped early and resumable, 1 anything else.
     """
-    alarm = Alarm(time_limit)
+    stop_request = StopRequest(time_limit)
     # The sweep's own threads fill the cores, and sums must not depend on how many there are.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
-    from hpcoop.sweep.run import Order, run
+    from hpcoop.sweep.run import SweepOptions, run
 
     output = output or Path(f"{job.stem}.h5")
-    status = run(Order(job, output, threads, overwrite, dry_run, quiet), alarm)
-    alarm.ignore()
-    if any(thread.name == "hpcoop-crew" for thread in threading.enumerate()):
+    status = run(SweepOptions(job, output, threads, overwrite, dry_run, quiet), stop_request)
+    stop_request.ignore()
+    if any(thread.name == "hpcoop-workers" for thread in threading.enumerate()):
         _exit_at_once(status)
     gc.freeze()  # spares Python a slow search through the compiler's objects as it exits
     sys.exit(status)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpcoop.model import Model
-from hpcoop.store.ledger import Ledger
+from hpcoop.store.completed import CompletedBlocks
 from hpcoop.store.plan import BASELINE_ERROR, FIXATION, SERIES, Computation, Plan
 
 _FIXED_OPTIONS = {
@@ -20,9 +20,9 @@ _FIXED_OPTIONS = {
 _GAME = ("b_over_c", "sigma_rel", "c", "w")
 
 
-def difference(old: Plan, ledger: Ledger, new: Plan) -> str | None:
-    """The first thing that keeps ``new`` from extending ``old``, whose work is in ``ledger``."""
-    return next(_differences(old, ledger, new), None)
+def difference(old: Plan, completed: CompletedBlocks, new: Plan) -> str | None:
+    """The first thing that keeps ``new`` from extending ``old``, whose work is in ``completed``."""
+    return next(_differences(old, completed, new), None)
 
 
 def same_points(old: Plan, new: Plan) -> bool:
@@ -39,10 +39,10 @@ def same_points(old: Plan, new: Plan) -> bool:
     )
 
 
-def _differences(old: Plan, ledger: Ledger, new: Plan) -> Iterator[str]:
+def _differences(old: Plan, completed: CompletedBlocks, new: Plan) -> Iterator[str]:
     if old.seed != new.seed:
         yield _changed("seed", old.seed, new.seed)
-    begun = [each for each in old.computations if each.key in ledger]
+    begun = [each for each in old.computations if each.key in completed]
     for part in dict.fromkeys(each.part for each in begun):
         if part not in new.options:
             yield f"it holds work for [{part}], which the job no longer has"
@@ -63,7 +63,7 @@ def _differences(old: Plan, ledger: Ledger, new: Plan) -> Iterator[str]:
         if after is None and old.points[before.point].added:  # the job may now list sigma_rel = 0
             after = baselines.get(_setting(old, before.point))
         if after is not None:
-            yield from _of_work(old, before, ledger, new, after)
+            yield from _of_work(old, before, completed, new, after)
         else:
             yield _dropped(old, before.point, new)
 
@@ -128,7 +128,7 @@ def _other_engine(before: Computation) -> str:
 
 
 def _of_work(
-    old: Plan, before: Computation, ledger: Ledger, new: Plan, after: Computation
+    old: Plan, before: Computation, completed: CompletedBlocks, new: Plan, after: Computation
 ) -> Iterator[str]:
     asked, asking = old.options[before.part], new.options[before.part]
     if before.stream != after.stream:
@@ -137,7 +137,7 @@ def _of_work(
         if asked.get("method") != asking.get("method"):
             yield _changed("method in [fixation]", asked["method"], asking["method"])
         # Otherwise "auto" has chosen anew. The old method's blocks stay in the file, unused.
-    if asked == asking or (outcome := ledger.outcomes.get(before.key)) is None:
+    if asked == asking or (outcome := completed.outcomes.get(before.key)) is None:
         return
     if before.part == SERIES:
         if asking["trajectories"] < outcome.trajectories:
@@ -149,7 +149,7 @@ def _of_work(
         if asking["runs"] < outcome.runs:
             yield _changed("runs in [fixation]", outcome.runs, asking["runs"])
     elif key := _relaxed(old, new, new.model(after.point)):
-        task, rows = new.task(FIXATION, after.point), ledger.rows(after.key)
+        task, rows = new.task(FIXATION, after.point), completed.rows(after.key)
         if not len(task.missing(rows)) and task.estimate(rows).runs < outcome.runs:
             change = _changed(f"{key} in [fixation]", asked.get(key), asking.get(key))
             yield f"{change}, which would leave stored runs out"
@@ -157,7 +157,7 @@ def _of_work(
 
 def _relaxed(old: Plan, new: Plan, model: Model) -> str | None:
     """A setting by which a request for a relative error may need fewer runs than the last."""
-    from hpcoop.fixation import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR
+    from hpcoop.tasks.fixation import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR
 
     asked, asking = old.fixation_options(model), new.fixation_options(model)
     was, now = (each["rel_error"] or DEFAULT_REL_ERROR for each in (asked, asking))

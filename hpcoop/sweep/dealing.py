@@ -1,6 +1,6 @@
 """The master deals units to whichever thread is free, on any rank, its own included.
 
-Kernels run in a crew of threads without the GIL. Each rank's main thread is thus always free for
+Kernels run in a pool of threads without the GIL. Each rank's main thread is thus always free for
 messages, signals and progress.
 """
 
@@ -11,8 +11,6 @@ from collections.abc import Callable
 from typing import Any
 
 from hpcoop.store import journal
-from hpcoop.sweep.alarm import Alarm
-from hpcoop.sweep.crew import Crew
 from hpcoop.sweep.messages import (
     Advance,
     Close,
@@ -25,8 +23,10 @@ from hpcoop.sweep.messages import (
     Unit,
     Write,
 )
-from hpcoop.sweep.ranks import Post
+from hpcoop.sweep.messenger import Messenger
 from hpcoop.sweep.schedule import Schedule
+from hpcoop.sweep.stopping import StopRequest
+from hpcoop.sweep.workers import WorkerPool
 
 MASTER_NAP = 0.004  # a free thread on another rank waits half of this for its next unit
 QUIET_NAP = 0.05
@@ -35,8 +35,10 @@ QUIET_NAP = 0.05
 class Master:
     """``threads`` has the number of computing threads of each rank."""
 
-    def __init__(self, schedule: Schedule, crew: Crew, post: Post, threads: list[int]) -> None:
-        self._schedule, self._crew, self._post = schedule, crew, post
+    def __init__(
+        self, schedule: Schedule, workers: WorkerPool, messenger: Messenger, threads: list[int]
+    ) -> None:
+        self._schedule, self._workers, self._messenger = schedule, workers, messenger
         # Every rank gets a unit before any gets a second.
         self._free = deque(
             rank
@@ -48,32 +50,32 @@ class Master:
         self.halt: str | None = None
         self.failure: str | None = None
 
-    def run(self, alarm: Alarm, tick: Callable[[], None]) -> None:
-        """Deal until all is done, a stop is asked for, or a rank fails. Then close all crews."""
+    def run(self, stop_request: StopRequest, tick: Callable[[], None]) -> None:
+        """Deal until all is done, a stop is asked for, or a rank fails. Then close all pools."""
         schedule = self._schedule
         while not (schedule.finished or self.halt or self.failure):
             self._deal()
             tick()
             self._listen(patient=not (self._free and schedule.has_more) and not schedule.finished)
-            self.halt = self.halt or alarm.reason
-        self._post.tell_all(Close())
-        for message in self._crew.close():
+            self.halt = self.halt or stop_request.reason
+        self._messenger.tell_all(Close())
+        for message in self._workers.close():
             self._handle(0, message)
-        while self._closed < self._post.size - 1:
+        while self._closed < self._messenger.size - 1:
             self._listen(patient=True)
 
     def _deal(self) -> None:
         while self._free and not (self.halt or self.failure) and (unit := self._schedule.take()):
             if rank := self._free.popleft():
-                self._post.tell(rank, unit)
+                self._messenger.tell(rank, unit)
             else:
-                self._crew.take(unit)
+                self._workers.take(unit)
 
     def _listen(self, patient: bool) -> None:
-        if (mail := self._post.receive()) is not None:
+        if (mail := self._messenger.receive()) is not None:
             self._handle(*mail)
-        wait = QUIET_NAP if self._post.size == 1 else self._post.nap(MASTER_NAP)
-        if (news := self._crew.news(wait if patient and not mail else 0)) is not None:
+        wait = QUIET_NAP if self._messenger.size == 1 else self._messenger.nap(MASTER_NAP)
+        if (news := self._workers.news(wait if patient and not mail else 0)) is not None:
             self._handle(0, news)
 
     def _handle(self, rank: int, message: Any) -> None:
@@ -88,42 +90,46 @@ class Master:
                 self.halt = self.halt or message.reason
             case Failure() if self.failure is None:
                 self.failure = (
-                    f"rank {rank}: {message.text}" if self._post.size > 1 else message.text
+                    f"rank {rank}: {message.text}" if self._messenger.size > 1 else message.text
                 )
             case Closed():
                 self._closed += 1
 
 
-def follow(post: Post, threads: int, alarm: Alarm) -> int:
+def follow(messenger: Messenger, threads: int, stop_request: StopRequest) -> int:
     """The life of every rank but the master. Returns the exit status."""
-    importlib.import_module("hpcoop.fixation")  # the slow part of starting, while the master plans
-    crew: Crew | None = None
+    importlib.import_module(
+        "hpcoop.tasks.fixation"
+    )  # the slow part of starting, while the master plans
+    workers: WorkerPool | None = None
     busy, halted = 0, False
     while True:
-        match mail[1] if (mail := post.receive()) else None:
+        match mail[1] if (mail := messenger.receive()) else None:
             case Start(output):
                 folder = journal.folder_of(output)
-                crew = Crew(post.broadcast(None), journal.Journal(folder, post.rank), threads)
-            case Unit() as unit if crew:
-                crew.take(unit)
+                workers = WorkerPool(
+                    messenger.broadcast(None), journal.Journal(folder, messenger.rank), threads
+                )
+            case Unit() as unit if workers:
+                workers.take(unit)
                 busy += 1
-            case Close() if crew:
-                for message in [*crew.close(), Closed()]:
-                    post.tell_master(message)
-                crew = None
+            case Close() if workers:
+                for message in [*workers.close(), Closed()]:
+                    messenger.tell_master(message)
+                workers = None
             case Write(draft):
                 from hpcoop.store import stored, writer
 
-                writer.write_together(post.comm, draft, stored.Source(output), None)
+                writer.write_together(messenger.comm, draft, stored.Source(output), None)
             case Exit(status):
                 return status
-            case None if crew:
-                if alarm.reason and not halted:
-                    post.tell_master(Halt(alarm.reason))
+            case None if workers:
+                if stop_request.reason and not halted:
+                    messenger.tell_master(Halt(stop_request.reason))
                     halted = True
-                wait = QUIET_NAP if busy == threads else post.nap(QUIET_NAP / 5)
-                if (news := crew.news(wait)) is not None:
+                wait = QUIET_NAP if busy == threads else messenger.nap(QUIET_NAP / 5)
+                if (news := workers.news(wait)) is not None:
                     busy -= isinstance(news, Report)
-                    post.tell_master(news)
+                    messenger.tell_master(news)
             case None:
-                time.sleep(post.nap(QUIET_NAP / 5))
+                time.sleep(messenger.nap(QUIET_NAP / 5))

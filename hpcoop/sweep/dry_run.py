@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcoop.fixation import ROW_FIELDS
 from hpcoop.store import layout
-from hpcoop.store.ledger import Ledger
+from hpcoop.store.completed import CompletedBlocks
 from hpcoop.store.plan import SERIES, Computation, Plan
-from hpcoop.store.terminal import counted, duration, printable, size
 from hpcoop.sweep.output import Output
 from hpcoop.sweep.schedule import SHARE_SECONDS, unit_seconds
+from hpcoop.tasks.fixation import ROW_FIELDS
+from hpcoop.terminal import counted, duration, printable, size
 
 BASE_BYTES = 200e6  # Python, NumPy and the compiler
 BYTES_PER_SITE = 300  # of an engine's tables and state
@@ -27,20 +27,20 @@ class _Cost(NamedTuple):
 
 
 def forecast(output: Output, threads: list[int]) -> str:
-    plan, hands = output.plan, sum(threads)
+    plan, all_threads = output.plan, sum(threads)
     distinct = plan.distinct()
     costs = _Cost(*np.array([_cost(output, each) for each in distinct]).T)
     left = float(np.dot(costs.to_do, costs.seconds))
     longest = float(np.max(np.where(costs.to_do, costs.seconds / costs.blocks, 0)))
-    length = unit_seconds(left, hands)
+    length = unit_seconds(left, all_threads)
     units = np.dot(costs.to_do, np.minimum(costs.blocks, costs.seconds / length))
-    in_memory = layout.contents(plan, Ledger(), {}).bytes + float(np.sum(costs.row_bytes))
+    in_memory = layout.contents(plan, CompletedBlocks(), {}).bytes + float(np.sum(costs.row_bytes))
     rank = _rank_bytes(plan, max(threads))
     master = rank + 2 * in_memory + 2 * BYTES_PER_POINT * len(plan.points)
     methods = ", ".join(sorted({each.method or SERIES for each in distinct}))
     graphs = counted(len(plan.graphs), "graph")
     of_all = f" left, of {_hours(float(np.sum(costs.seconds)))}" if output.has_work else ""
-    wall = f"about {duration(max(longest, left / hands))} on {counted(hands, 'thread')}"
+    wall = f"about {duration(max(longest, left / all_threads))} on {counted(all_threads, 'thread')}"
     lines = {
         "points": f"{len(plan.points):,} ({graphs}, {counted(len(plan.landscapes), 'landscape')})",
         "computations": f"{len(distinct):,} ({methods})",
@@ -54,21 +54,21 @@ def forecast(output: Output, threads: list[int]) -> str:
 
 
 def _cost(output: Output, computation: Computation) -> _Cost:
-    plan, ledger, key = output.plan, output.ledger, computation.key
+    plan, completed, key = output.plan, output.completed, computation.key
     task = plan.task(computation.part, computation.point)
     row_bytes = series_bytes = 0
     if computation.part == SERIES:
         blocks = task.blocks
         series_bytes = blocks * task.width * (4 * plan.times.size + 8)
         series_bytes += plan.snapshot_times.size * task.model.graph.size
-        held = len(ledger.places.get(key, ())) + sum(ledger.under_way.get(key, {}).values())
+        held = len(completed.places.get(key, ())) + sum(completed.under_way.get(key, {}).values())
         share = held / blocks
     else:
         blocks = task.total_blocks()
         row_bytes = blocks * 8 * len(ROW_FIELDS)
-        held = task.seconds(ledger.rows(key)[:, :2].astype(np.int64)).sum()
+        held = task.seconds(completed.rows(key)[:, :2].astype(np.int64)).sum()
         share = min(0.95, held / (computation.seconds + SHARE_SECONDS))
-    done = output.finished or (key in ledger.outcomes and ledger.outcomes[key].done)
+    done = output.finished or (key in completed.outcomes and completed.outcomes[key].done)
     to_do = 0.0 if done else max(0.0, 1 - share)
     return _Cost(computation.seconds + SHARE_SECONDS, blocks, row_bytes, series_bytes, to_do)
 

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import checks, inputs, landscapes
+from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.graphs import Graph
+from hpcoop.space import landscapes, readers
+from hpcoop.space.graphs import Graph
 from hpcoop.sweep.job import MAX_POINTS, check_keys, listed, word
 
 MAX_NAME = 200
@@ -87,10 +88,10 @@ def _family(entry: dict[str, Any]) -> Family:
     common = ("kind", "name", "graph", "count")
     if "kind" not in entry:
         every = [*common, *(key for keys in _PARAMETERS.values() for key in keys)]
-        check_keys(entry, [*dict.fromkeys(every), *inputs.LANDSCAPE_OPTIONS], "in [[landscape]]")
+        check_keys(entry, [*dict.fromkeys(every), *readers.LANDSCAPE_OPTIONS], "in [[landscape]]")
         raise InputError(f"kind is missing: use one of {', '.join(_PARAMETERS)}")
     kind = checks.choice("kind", word(entry["kind"]), _PARAMETERS)
-    options = tuple(inputs.LANDSCAPE_OPTIONS) if kind == FILE else ()
+    options = tuple(readers.LANDSCAPE_OPTIONS) if kind == FILE else ()
     check_keys(entry, (*common, *_PARAMETERS[kind], *options), f"for kind = {kind!r}")
     if kind in _REQUIRED and _PARAMETERS[kind][0] not in entry:
         raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.inputs.text import checked_file, read_text
+from hpcoop.space.readers.text import checked_file, read_text
 
 MAX_POINTS = 1_000_000
 MAX_SEED = 2**63 - 1

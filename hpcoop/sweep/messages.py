@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.store.ledger import Place
+from hpcoop.store.completed import Place
 from hpcoop.store.outcomes import FixationOutcome
 from hpcoop.store.plan import Computation
 

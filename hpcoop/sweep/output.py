@@ -13,13 +13,13 @@ from typing import Any
 from hpcoop._version import __version__
 from hpcoop.checks import InputError
 from hpcoop.store import journal, layout, outcomes, stored, writer
-from hpcoop.store.ledger import Ledger
+from hpcoop.store.completed import CompletedBlocks
 from hpcoop.store.lock import Claim
 from hpcoop.store.plan import FIXATION, Plan
 from hpcoop.sweep import conflicts, launcher, planning
 from hpcoop.sweep.job import Job
 from hpcoop.sweep.messages import Write
-from hpcoop.sweep.ranks import Post
+from hpcoop.sweep.messenger import Messenger
 
 HASTY_SECONDS = 1.0  # after a stop the journals will do, if the tables would take longer
 HASTY_BYTES = 100_000_000
@@ -45,7 +45,7 @@ def read_earlier(path: Path, overwrite: bool) -> stored.Stored | None:
         earlier = stored.read(path)
     except stored.NotAResult as error:
         raise InputError(f"{error}: name another output, or replace it with --overwrite") from None
-    earlier.ledger.read_journals(earlier.source.folder)
+    earlier.completed.read_journals(earlier.source.folder)
     return earlier
 
 
@@ -65,41 +65,43 @@ class Output:
         self._overwrite = overwrite
         self._earlier = earlier = read_earlier(path, overwrite)
         self.source = earlier.source if earlier else stored.Source(path)
-        self.ledger = earlier.ledger if earlier else Ledger()
+        self.completed = earlier.completed if earlier else CompletedBlocks()
         self._same = earlier is not None and conflicts.same_points(earlier.plan, plan)
         self.finished = earlier is not None and self._same and not earlier.partial
         if earlier is None:
             if not overwrite:  # journals whose result was removed
-                self.ledger.read_journals(self.source.folder, {c.key for c in plan.computations})
+                self.completed.read_journals(self.source.folder, {c.key for c in plan.computations})
         elif not self.finished:
             self._join(earlier.plan)
 
     def _join(self, old: Plan) -> None:
         if old.options != self.plan.options:
             self._evaluate(old)  # to know what a smaller request would leave out
-        if difference := conflicts.difference(old, self.ledger, self.plan):
+        if difference := conflicts.difference(old, self.completed, self.plan):
             raise InputError(
                 f"the job conflicts with {self.path}: {difference}. Nothing was changed. Put that "
                 "back, name another output with -o, or discard this one with --overwrite"
             )
         for each in old.computations:
             if old.options[each.part] != self.plan.options.get(each.part):
-                self.ledger.outcomes.pop(each.key, None)
+                self.completed.outcomes.pop(each.key, None)
 
     @property
     def has_work(self) -> bool:
-        return any(each.key in self.ledger for each in self.plan.computations)
+        return any(each.key in self.completed for each in self.plan.computations)
 
     def flagged(self) -> int:
         """How many points of a finished sweep did not converge."""
-        return sum(not self.ledger.outcomes[each.key].converged for each in self.plan.of(FIXATION))
+        return sum(
+            not self.completed.outcomes[each.key].converged for each in self.plan.of(FIXATION)
+        )
 
     def complete_plan(self) -> None:
         planning.add_sci(self.plan, self._earlier.plan if self._earlier else None)
 
-    def begin(self, claim: Claim, post: Post, threads: list[int]) -> None:
+    def begin(self, claim: Claim, messenger: Messenger, threads: list[int]) -> None:
         """Have the plan in the file before any work, so that a killed sweep can be read."""
-        self._claim, self._post = claim, post
+        self._claim, self._messenger = claim, messenger
         self._provenance = self._describe(threads)
         for path in self.source.folder.glob("*.draft"):
             path.unlink(missing_ok=True)
@@ -114,20 +116,20 @@ class Output:
 
     def save(self, *, together: bool, hasty: bool = False) -> None:
         """Write all the work at hand to the result. Its journals are then removed."""
-        if hasty and (self.ledger.row_bytes() > HASTY_BYTES or len(self.plan.points) > 100_000):
+        if hasty and (self.completed.row_bytes() > HASTY_BYTES or len(self.plan.points) > 100_000):
             return
         if not self._evaluate(self.plan, time.monotonic() + HASTY_SECONDS if hasty else None):
             return
-        contents = layout.contents(self.plan, self.ledger, self._provenance)
+        contents = layout.contents(self.plan, self.completed, self._provenance)
         if hasty and contents.bytes > HASTY_BYTES:
             return
         with writer.replacing(self.source, contents) as draft:
             if not (together and self._write_together(draft, contents)):
-                writer.write_alone(draft, self.source, contents, self._post.size)
+                writer.write_alone(draft, self.source, contents, self._messenger.size)
             self._claim.confirm()
         self.source.close()
         self.source = stored.Source(self.path)
-        self.ledger.places = layout.places_in_file(self.ledger)
+        self.completed.places = layout.places_in_file(self.completed)
         for path in journal.journals(self.source.folder):
             path.unlink(missing_ok=True)
 
@@ -141,7 +143,7 @@ class Output:
             path.unlink(missing_ok=True)
 
     def _write_together(self, draft: Path, contents: layout.Contents) -> bool:
-        comm = self._post.comm
+        comm = self._messenger.comm
         # Handing a communicator to an h5py that was built against another MPI would crash.
         if (
             comm is None
@@ -149,17 +151,17 @@ class Output:
             or len(launcher.loaded_mpi_libraries()) > 1
         ):
             return False
-        self._post.tell_all(Write(draft))
-        self._post.flush()
-        with self._post.in_step():
+        self._messenger.tell_all(Write(draft))
+        self._messenger.flush()
+        with self._messenger.in_step():
             return writer.write_together(comm, draft, self.source, contents)
 
     def _evaluate(self, plan: Plan, deadline: float | None = None) -> bool:
-        for each in outcomes.pending(plan, self.ledger):
+        for each in outcomes.pending(plan, self.completed):
             if deadline is not None and time.monotonic() > deadline:
                 return False
-            if outcome := outcomes.evaluate(plan, self.ledger, each, self.source.read_block):
-                self.ledger.outcomes[each.key] = outcome
+            if outcome := outcomes.evaluate(plan, self.completed, each, self.source.read_block):
+                self.completed.outcomes[each.key] = outcome
         return True
 
     def _describe(self, threads: list[int]) -> dict[str, Any]:

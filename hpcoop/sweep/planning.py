@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import checks, inputs
+from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.correlation import sci_with_error
-from hpcoop.graphs import Graph
-from hpcoop.model import checked_game, checked_landscape
+from hpcoop.model import Model
+from hpcoop.space import readers
+from hpcoop.space.correlation import sci_with_error
+from hpcoop.space.graphs import Graph
+from hpcoop.space.sites import checked_landscape
 from hpcoop.store.plan import BASELINE_ERROR, FIXATION, SERIES, Landscape, Plan, Point
 from hpcoop.sweep.families import FILE, UNIFORM, Family, families
 from hpcoop.sweep.job import MAX_POINTS, Job
@@ -41,7 +43,7 @@ def make_plan(job: Job, seed: int) -> Plan:
     laid = sorted(_lay_out(job, plan), key=lambda each: each.graph)
     _check_size(job, plan, laid)
     for graph, c in itertools.product(plan.graphs, job.game["c"]):
-        checked_game(graph, max(job.game["b_over_c"]) * c, 0, c, max(job.game["w"]))
+        Model(graph, None, max(job.game["b_over_c"]) * c, 0, c, max(job.game["w"]))
     _add_requests(job, plan, _points_in(job, laid))
     for graph, on_graph in itertools.groupby(laid, key=lambda each: each.graph):
         _add_points(job, plan, graph, list(on_graph))
@@ -77,8 +79,8 @@ def add_sci(plan: Plan, earlier: Plan | None) -> None:
 def _lay_out(job: Job, plan: Plan) -> Iterator[_Laid]:
     """Pair families with graphs. Without any in the job, the graphs are those that files bring."""
     entries = families(job.landscapes) or [_BASELINE]
-    common = [inputs.graph_from_job(entry, job.folder) for entry in job.graphs]
-    own = [[inputs.graph_from_job(each, job.folder) for each in entry.graphs] for entry in entries]
+    common = [readers.graph_from_job(entry, job.folder) for entry in job.graphs]
+    own = [[readers.graph_from_job(each, job.folder) for each in entry.graphs] for entry in entries]
     for graph in itertools.chain(common, *own):
         plan.notes += [f"{graph.name}: {note}" for note in graph.notes]
     read: dict[int, list[Any]] = {}
@@ -87,7 +89,7 @@ def _lay_out(job: Job, plan: Plan) -> Iterator[_Laid]:
             options = dict(family.parameters)
             path = options.pop("path")
             targets: list[Any] = own[at] or common or [None]
-            read[at] = [inputs.landscape_from_job(path, job.folder, on, options) for on in targets]
+            read[at] = [readers.landscape_from_job(path, job.folder, on, options) for on in targets]
     brought = [each.graph for results in read.values() for each in results]
     for at, family in enumerate(entries):
         for each in read.get(at, []):
@@ -135,8 +137,8 @@ def _check_size(job: Job, plan: Plan, laid: list[_Laid]) -> None:
 
 def _add_requests(job: Job, plan: Plan, points: int) -> None:
     # Imported late, so that most bad input is refused before the compiler is loaded.
-    from hpcoop.fixation import FixationRequest
-    from hpcoop.series import SeriesRequest
+    from hpcoop.tasks.fixation import FixationRequest
+    from hpcoop.tasks.series import SeriesRequest
 
     for part, kind in ((FIXATION, FixationRequest), (SERIES, SeriesRequest)):
         if part not in job.options:

@@ -4,7 +4,7 @@ import sys
 import time
 from typing import Any
 
-from hpcoop.store import terminal
+from hpcoop import terminal
 from hpcoop.sweep.schedule import Schedule
 
 BAR_SECONDS = 0.2

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from hpcoop.store import outcomes
-from hpcoop.store.ledger import Ledger
+from hpcoop.store.completed import CompletedBlocks
 from hpcoop.store.plan import FIXATION, SERIES, Computation, Plan
 from hpcoop.sweep.messages import Advance, Finished, Item, Report, Share, Unit
 
@@ -45,13 +45,13 @@ class _Open:
 
 
 class Schedule:
-    def __init__(self, plan: Plan, ledger: Ledger, threads: int) -> None:
-        self._plan, self._ledger, self._threads = plan, ledger, threads
+    def __init__(self, plan: Plan, completed: CompletedBlocks, threads: int) -> None:
+        self._plan, self._completed, self._threads = plan, completed, threads
         everything = plan.distinct()
-        wanted = [each for each in everything if not _is_done(ledger, each)]
+        wanted = [each for each in everything if not _is_done(completed, each)]
         # Begun work goes first, as it may be finished. Then what cannot be split, longest first,
         # so that it does not trail at the end.
-        wanted.sort(key=lambda each: (each.key not in ledger, -each.seconds * _is_lumpy(each)))
+        wanted.sort(key=lambda each: (each.key not in completed, -each.seconds * _is_lumpy(each)))
         self._unopened = deque(wanted)
         self._guesses = {each.key: _guess(each) for each in wanted}
         self._open: dict[str, _Open] = {}
@@ -128,7 +128,7 @@ class Schedule:
                 if not work.blocks_out:
                     self._next_round(work)
         for key, outcome in report.outcomes.items():
-            self._ledger.outcomes[key] = outcome
+            self._completed.outcomes[key] = outcome
             self._credit(self._guesses[key], timed=True)
             self.done += 1
         for item in reversed(report.left):
@@ -140,7 +140,7 @@ class Schedule:
 
     def _goes_whole(self, computation: Computation, seconds: float) -> bool:
         """A point that fits in a unit spares the master all its statistics."""
-        fresh = computation.part == FIXATION and computation.key not in self._ledger
+        fresh = computation.part == FIXATION and computation.key not in self._completed
         return fresh and _guess(computation) <= seconds
 
     def _deal(self, guessed: float) -> None:
@@ -155,21 +155,21 @@ class Schedule:
     def _record(self, finished: Finished) -> None:
         if isinstance(finished.found, dict):
             for block, place in finished.found.items():
-                self._ledger.add_block(finished.key, block, place)
+                self._completed.add_block(finished.key, block, place)
                 if news := self._advances.pop((finished.key, block), None):
                     self._earlier += news.resumed_at
                     self._spent -= news.resumed_at
         else:
-            self._ledger.add_rows(finished.key, finished.found)
+            self._completed.add_rows(finished.key, finished.found)
             self._measured += finished.seconds
 
     def _begin(self, computation: Computation) -> None:
         task = self._plan.task(computation.part, computation.point)
         work = self._open[computation.key] = _Open(computation, task, _guess(computation))
         if computation.part == SERIES:
-            at_hand = len(self._ledger.places.get(computation.key, ())) * task.seconds_per_block
+            at_hand = len(self._completed.places.get(computation.key, ())) * task.seconds_per_block
         else:
-            rows = self._ledger.rows(computation.key)
+            rows = self._completed.rows(computation.key)
             at_hand = task.seconds(rows[:, :2].astype(np.int64)).sum() if len(rows) else 0.0
         at_hand = min(float(at_hand), work.expected)
         work.expected -= at_hand
@@ -182,16 +182,16 @@ class Schedule:
         """Queue the blocks that a computation now lacks, or close it."""
         key, task = work.computation.key, work.task
         if work.computation.part == SERIES:
-            held = self._ledger.places.get(key, {})
+            held = self._completed.places.get(key, {})
             blocks = np.array(
                 [block for block in range(task.blocks) if block not in held], np.int64
             )
             seconds = np.full(len(blocks), float(task.seconds_per_block))
         else:
-            rows = self._ledger.rows(key)
+            rows = self._completed.rows(key)
             blocks = task.missing(rows)
             if not len(blocks):
-                self._ledger.outcomes[key] = outcomes.of_fixation(task, rows, done=True)
+                self._completed.outcomes[key] = outcomes.of_fixation(task, rows, done=True)
             seconds = task.seconds(blocks)
         if not len(blocks):
             self._waiting -= work.expected
@@ -212,8 +212,8 @@ def _guess(item: Item) -> float:
     return float(item.seconds.sum()) if isinstance(item, Share) else item.seconds + SHARE_SECONDS
 
 
-def _is_done(ledger: Ledger, computation: Computation) -> bool:
-    return computation.key in ledger.outcomes and ledger.outcomes[computation.key].done
+def _is_done(completed: CompletedBlocks, computation: Computation) -> bool:
+    return computation.key in completed.outcomes and completed.outcomes[computation.key].done
 
 
 def _is_lumpy(computation: Computation) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from hpcoop.graphs import Graph
+from hpcoop.space.graphs import Graph
 
 Floats = NDArray[np.float64]
 

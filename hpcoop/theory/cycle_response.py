@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_banded
 
-from hpcoop.graphs import cycle
 from hpcoop.model import Model
+from hpcoop.space.graphs import cycle
 from hpcoop.theory.arc_chain import MOVES, flipped_sites, move_shares
 from hpcoop.theory.rule import contests
 

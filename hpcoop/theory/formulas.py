@@ -16,8 +16,8 @@ from scipy.special import logsumexp
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.graphs import cycle
-from hpcoop.model import checked_game
+from hpcoop.model import Model
+from hpcoop.space.graphs import cycle
 from hpcoop.theory.threshold import critical_ratio
 
 
@@ -49,7 +49,8 @@ def checkerboard_ratios(
     poor site with equal chance, which is nearly so.
     """
     graph = cycle(sites)
-    b, sigma, c, w = checked_game(graph, b, sigma, c, w)
+    model = Model(graph, None, b, sigma, c, w)
+    b, sigma, c, w = model.b, model.sigma, model.c, model.w
     if sigma and graph.size % 2:
         raise InputError(f"a checkerboard does not fit {graph.name}: give an even number of sites")
     gift = w * np.array([b + sigma, b - sigma])
@@ -110,7 +111,8 @@ def segregated_cycle(
     A rough guide, exact only at sigma = 0 and to first order in w. At N = 100, w = 0.01,
     b/c = 20 and sigma = b it gives rho / rho0 = 1.073, where the exact value is 1.048.
     """
-    b, sigma, c, w = checked_game(cycle(sites), b, sigma, c, w)
+    model = Model(cycle(sites), None, b, sigma, c, w)
+    b, sigma = model.b, model.sigma
     rich, poor = (uniform_cycle(sites, b=b + by, c=c, w=w, mutant=mutant) for by in (sigma, -sigma))
     return (rich + poor) / 2
 

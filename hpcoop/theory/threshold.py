@@ -23,8 +23,9 @@ from scipy import sparse
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.graphs import Graph, as_graph
-from hpcoop.model import checked_landscape
+from hpcoop.space.convert import as_graph
+from hpcoop.space.graphs import Graph
+from hpcoop.space.sites import checked_landscape
 from hpcoop.theory.absorption import AccuracyError
 from hpcoop.theory.coalescence import pair_times
 

@@ -15,7 +15,7 @@ from .rig import ENDLESS, FITTING, MIXED, TINY, WHEEL, Sweep, launch, wait_for
 ON_RANK = """
 from hpcoop.sweep import launcher
 if launcher.detect().rank == {rank}:
-    import os, h5py, hpcoop.fixation
+    import os, h5py, hpcoop.tasks.fixation
     def fail(*args, **options):
         {action}
     {target} = fail
@@ -71,7 +71,9 @@ def test_kills_at_random_moments_change_no_number(sweep_of, mixed_alone, seed):
 
 @pytest.mark.parametrize(("launcher", "rank"), [("srun-pmix", 0), ("mpich", 1)])
 def test_an_exception_on_one_rank_ends_the_job_with_its_message(sweep_of, launcher, rank):
-    prelude = ON_RANK.format(rank=rank, action=RAISE, target="hpcoop.fixation.FixationTask.run")
+    prelude = ON_RANK.format(
+        rank=rank, action=RAISE, target="hpcoop.tasks.fixation.FixationTask.run"
+    )
     sweep = sweep_of(MIXED).start(launch(launcher, 3), prelude=prelude)
     assert sweep.status() == 1
     assert f"rank {rank}: RuntimeError: a bit has flipped" in sweep.log

@@ -10,15 +10,16 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
 from hpcoop import checks
+from hpcoop.analysis.drawing import draw_landscape
 from hpcoop.analysis.plots import style
 from hpcoop.analysis.plots.dynamics import is_logarithmic
 from hpcoop.checks import InputError
-from hpcoop.drawing import draw_landscape
-from hpcoop.graphs import Graph, as_graph
-from hpcoop.model import site_values
+from hpcoop.space.convert import as_graph
+from hpcoop.space.graphs import Graph
+from hpcoop.space.sites import site_values
 
 if TYPE_CHECKING:
-    from hpcoop.series import SeriesResult
+    from hpcoop.tasks.series import SeriesResult
 
 _Array = NDArray[np.float64]
 # The hue tells the strategy and the depth tells the site.

@@ -2,11 +2,11 @@
 
 import base64
 import io
-import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any, ClassVar
 
 import matplotlib.style
@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcoop.analysis.plots import style
+from hpcoop.terminal import with_error
 
 MOST_ROWS = 5000
 MOST_LINES = len(style.COLOURS)
@@ -84,7 +85,7 @@ def embedded(content: bytes, media_type: str) -> str:
 def table(frame: pd.DataFrame, columns: Mapping[str, str], caption: str = "") -> Table:
     """Some columns under new headings. A column X with an X_stderr reads "value ± error"."""
     cells = [
-        map(with_error, frame[name], frame[f"{name}_stderr"])
+        map(with_error, frame[name], frame[f"{name}_stderr"], repeat("±"))
         if f"{name}_stderr" in frame
         else map(text, frame[name])
         for name in columns
@@ -104,17 +105,6 @@ def text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return f"{value:,}" if isinstance(value, int | np.integer) else f"{value:.5g}"
-
-
-def with_error(value: float, stderr: float) -> str:
-    """A value to the digits that two figures of its error warrant."""
-    if not (math.isfinite(value) and math.isfinite(stderr) and stderr > 0):
-        return f"{value + 0.0:.7g}" if stderr == 0 and math.isfinite(value) else text(value)
-    last = math.floor(math.log10(stderr)) - 1
-    if -9 <= last <= 0 and max(abs(value), stderr) >= 1e-3:
-        return f"{value:.{-last}f} ± {stderr:.{-last}f}"
-    digits = math.floor(math.log10(abs(value))) - last if value else 0
-    return f"{value:.{min(max(digits, 0), 12)}e} ± {stderr:.1e}"
 
 
 def groups(frame: pd.DataFrame, columns: Sequence[str]) -> list[pd.DataFrame]:

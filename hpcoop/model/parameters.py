@@ -1,0 +1,132 @@
+"""The table of model parameters.
+
+It gives the defaults and checks of ``Model``, the keys under a job's [game], the flags of
+``hpcoop predict``, the columns of results, and the labels of ``show``, the report and plots.
+Commands read it before they load NumPy.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from hpcoop import checks
+from hpcoop.checks import InputError
+
+GOODS = ("donation", "ff", "pf")  # the games that have a benefit and a cost
+PAYOFF_GAMES = (*GOODS, "matrix")
+GAMES = (*PAYOFF_GAMES, "constant")
+RULES = DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE = (
+    "death-birth",
+    "birth-death",
+    "imitation",
+    "pairwise",
+)
+
+TwoByTwo = tuple[tuple[float, float], tuple[float, float]]
+Settings = Mapping[str, Any]  # a value for each parameter that applies to one game, by name
+ZEROS: TwoByTwo = ((0.0, 0.0), (0.0, 0.0))
+
+
+class Parameter(NamedTuple):
+    name: str
+    default: Any  # None if it must be given
+    check: Callable[[str, Any], Any]  # takes the name and a value, and returns the value
+    label: str
+    meaning: str
+    games: tuple[str, ...] = GAMES  # those that it applies to
+    scales_landscape: bool = False  # then it is 0 in the baseline that gives rho0
+
+    def checked(self, value: Any) -> Any:
+        return self.check(self.name, value)
+
+
+def _words(*options: str) -> Callable[[str, Any], str]:
+    return partial(checks.choice, options=options)
+
+
+def _two_by_two(name: str, value: Any) -> TwoByTwo:
+    try:
+        (a, b), (c, d) = value
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} is {value!r:.100}: give two rows of two numbers, like [[1, 0], [1.5, 0]]"
+        ) from None
+    a, b, c, d = (checks.number(f"an entry of {name}", entry) for entry in (a, b, c, d))
+    return (a, b), (c, d)
+
+
+_any = checks.number
+_from_zero = partial(checks.number, low=0)
+_share = partial(checks.number, low=0, high=1)
+_MATRIX, _CONSTANT = ("matrix",), ("constant",)
+
+# fmt: off
+PARAMETERS = {parameter.name: parameter for parameter in (
+    Parameter("game", "donation", _words(*GAMES), "game",
+              "The game: donation, ff, pf, matrix or constant."),
+    Parameter("rule", DEATH_BIRTH, _words(*RULES), "rule",
+              "The update rule: death-birth, birth-death, imitation or pairwise."),
+    Parameter("payoffs", "accumulated", _words("accumulated", "averaged"), "payoffs",
+              "Payoffs from neighbours are accumulated or averaged.", PAYOFF_GAMES),
+    Parameter("fitness", "linear", _words("linear", "exponential"), "fitness",
+              "Fitness is linear or exponential in the payoff.", PAYOFF_GAMES),
+    Parameter("b_over_c", 20.0, _from_zero, "b/c",
+              "Mean benefit over cost.", GOODS),
+    Parameter("sigma_rel", 1.0, _share, "sigma_rel",
+              "Heterogeneity sigma / b, from 0 to 1.", GOODS, scales_landscape=True),
+    Parameter("c", 0.125, _from_zero, "c",
+              "Cost.", GOODS),
+    Parameter("w", 0.01, _from_zero, "w",
+              "Strength of selection.", PAYOFF_GAMES),
+    Parameter("R", 1.0, _any, "R",
+              "Payoff of a cooperator who meets a cooperator.", _MATRIX),
+    Parameter("S", None, _any, "S",
+              "Payoff of a cooperator who meets a defector.", _MATRIX),
+    Parameter("T", None, _any, "T",
+              "Payoff of a defector who meets a cooperator.", _MATRIX),
+    Parameter("P", 0.0, _any, "P",
+              "Payoff of a defector who meets a defector.", _MATRIX),
+    Parameter("own_site", ZEROS, _two_by_two, "own_site",
+              "Added to [[R, S], [T, P]], times sigma and the player's own v.", _MATRIX),
+    Parameter("partner_site", ZEROS, _two_by_two, "partner_site",
+              "Added to [[R, S], [T, P]], times sigma and the partner's v.", _MATRIX),
+    Parameter("r", None, _any, "r",
+              "Mean fitness of the first type. The other has 1.", _CONSTANT),
+    Parameter("sigma", 0.0, _any, "sigma",
+              "Strength of the landscape.", _MATRIX + _CONSTANT, scales_landscape=True),
+    Parameter("resident_sigma", 0.0, _any, "resident_sigma",
+              "Strength of the landscape for the second type.", _CONSTANT, scales_landscape=True),
+)}
+# fmt: on
+
+
+def parameters_of(game: str) -> list[Parameter]:
+    return [parameter for parameter in PARAMETERS.values() if game in parameter.games]
+
+
+def checked_settings(given: Settings) -> dict[str, Any]:
+    """All the settings of one game, in the table's order and with its defaults filled in."""
+    game = PARAMETERS["game"].checked(given.get("game", PARAMETERS["game"].default))
+    names = [parameter.name for parameter in parameters_of(game)]
+    for name in given:
+        if name not in names:
+            raise InputError(
+                f"{name} does not apply to the game {game!r}: remove it, or choose another game; "
+                f"this one takes {', '.join(names[1:])}"
+            )
+    settings = {}
+    for parameter in parameters_of(game):
+        if parameter.default is None and parameter.name not in given:
+            raise InputError(f"the game {game!r} needs {parameter.name}: give it a number")
+        settings[parameter.name] = parameter.checked(given.get(parameter.name, parameter.default))
+    if settings.get("c") == 0:
+        raise InputError("c is 0, so that b = b_over_c * c would be 0 too: give a c above 0")
+    return settings
+
+
+def baseline_settings(settings: Settings) -> dict[str, Any]:
+    """The settings that give rho0."""
+    return {
+        name: 0.0 if PARAMETERS[name].scales_landscape else value
+        for name, value in settings.items()
+    }

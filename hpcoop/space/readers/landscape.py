@@ -1,0 +1,249 @@
+"""Read a landscape from a file, and put it on its graph."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcoop.checks import InputError
+from hpcoop.space import graphs
+from hpcoop.space.graphs import Graph
+from hpcoop.space.readers import images, nodes, points, rasters, scaling
+from hpcoop.space.readers.delimited import split_text
+from hpcoop.space.readers.formats import file_format
+from hpcoop.space.readers.frames import counts_from
+from hpcoop.space.readers.layouts import Readings, table_readings
+from hpcoop.space.readers.options import (
+    LANDSCAPE_OPTIONS,
+    Doubt,
+    Options,
+    as_keywords,
+    checked_options,
+    naming,
+)
+from hpcoop.space.readers.text import checked_file, path_from, read_text
+from hpcoop.space.readers.workbook import read_workbook
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """One value in [-1, 1] for each site of ``graph``.
+
+    ``notes`` say how the file was read, and ``warnings`` what may mislead.
+    """
+
+    graph: Graph
+    values: Values
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
+        return np.array(self.values, dtype=dtype)
+
+
+def landscape_from_job(
+    path: str, folder: Path, graph: Graph | None, options: Mapping[str, Any]
+) -> Landscape:
+    """A job's landscape, by a path from the job's ``folder``. Its caller shows the warnings."""
+    checked = checked_options(options, LANDSCAPE_OPTIONS)
+    with as_keywords():
+        return landscape_from(path_from(folder, path), graph, checked)
+
+
+def landscape_from(
+    path: str | os.PathLike[str], graph: Graph | None, options: Options
+) -> Landscape:
+    """``read_landscape`` with its graph built and its options checked."""
+    file = checked_file(path)
+    notes: list[str] = []
+    warnings: list[str] = []
+    with naming(file):
+        readings = _readings(file, graph, options, notes)
+        readings = replace(readings, values=scaling.without_nodata(readings, options))
+        if (gaps := np.isnan(readings.values)).any():
+            warnings.append(
+                f"Cells with no data are left out: {gaps.sum():,} of {gaps.size:,}, the first at "
+                f"{scaling.place(readings, gaps)}."
+            )
+        graph, values = placed(readings, graph, file.name, options, notes)
+        values = scaling.scaled(values, options.scale, readings.words, notes)
+    if abs(mean := float(values.mean())) > 1e-9:
+        warnings.append(
+            f"The mean of the landscape is {mean:+.3g}, not zero. That alone moves rho/rho0, like "
+            "a change of b by sigma times the mean; --scale centre removes it."
+        )
+    if options.scale != "none" and values.std() < 0.1:
+        warnings.append(
+            f"A few extreme values set the scale: the standard deviation is {values.std():.2g}, so "
+            "most sites are almost alike. Check for outliers and no-data markers (--nodata)."
+        )
+    doubts = [note for note in notes if isinstance(note, Doubt)]
+    sure = tuple(note for note in notes if note not in doubts)
+    return Landscape(graph, values, sure, (*map(str, doubts), *warnings))
+
+
+def _readings(file: Path, graph: Graph | None, options: Options, notes: list[str]) -> Readings:
+    kind = file_format(file)
+    if kind in ("npy", "png", "tiff"):
+        _check_no_table_options(options)
+    if kind == "npy":
+        return rasters.array_readings(file, notes)
+    if kind in ("png", "tiff"):
+        return (images.png_readings if kind == "png" else images.tiff_readings)(
+            file, options, notes
+        )
+    if kind == "zip":
+        if file.suffix.lower() in (".npz", ".ods", ".zip"):
+            raise InputError(f"{file.suffix} is not read: save the map as .npy, xlsx or CSV")
+        return table_readings(read_workbook(file, options, notes), graph, options, notes)
+    text = read_text(file, options.encoding, notes)
+    if rasters.is_esri(text):
+        _check_no_table_options(options)
+        return rasters.esri_readings(text, options, notes)
+    return table_readings(split_text(text, options, notes), graph, options, notes)
+
+
+def placed(
+    readings: Readings, graph: Graph | None, name: str, options: Options, notes: list[str]
+) -> tuple[Graph, Values]:
+    """The graph, made if none is given, and the readings in the order of its sites."""
+    if graph is not None:
+        _check_options_fit(graph, options)
+    named = readings.nodes is not None and graph is not None and graph.nodes is not None
+    if readings.points is not None and not named:
+        points.check_distinct(readings)
+        if graph is not None and graph.grid is None:
+            return graph, _at_sites(readings, graph, _rows_by_position(readings, graph, notes))
+        cells = points.as_cells(readings, options, notes)
+        if cells is None and graph is None:
+            graph, values = points.joined(readings, name, options, notes)
+            if graph.dropped:
+                notes.append(
+                    f"Left out {len(graph.dropped):,} points outside the largest component."
+                )
+            return graph, values
+        if cells is None:
+            raise InputError("the points are scattered, and fit no lattice: leave the graph out")
+    elif readings.nodes is not None and not _only_numbers_rows(readings, graph):
+        if graph is None:
+            graph = _graph_of_numbered_nodes(readings, options)
+        if options.coarsen > 1:
+            raise InputError("--coarsen needs a grid, not a list of nodes")
+        return graph, _at_sites(readings, graph, nodes.rows_for(graph, readings.nodes, notes))
+    else:
+        cells = np.atleast_2d(readings.values)
+    cells = cells.T if cells.shape[1] == 1 else cells
+    if options.coarsen > 1 and graph is not None and graph.grid_shape == cells.shape:
+        assert graph.grid is not None  # the lattice of the full map shrinks with it
+        options = replace(options, lattice=graph.grid.lattice, periodic=graph.grid.periodic)
+        graph = None
+    cells = scaling.coarsened(cells, options.coarsen, notes)
+    if graph is None:
+        lattice = options.lattice or "square"
+        graph = graphs.lattice_graph(*cells.shape, lattice=lattice, periodic=options.periodic)
+        edges = "wrap around" if options.periodic else "are open (--periodic joins them)"
+        notes.append(f"The map has {cells.shape[0]}x{cells.shape[1]} cells, and its edges {edges}.")
+    return _cells_on(graph, cells, options, notes)
+
+
+def _cells_on(
+    graph: Graph, cells: Values, options: Options, notes: list[str]
+) -> tuple[Graph, Values]:
+    grid, listed = graph.grid, len(cells) == 1
+    fits_grid = grid is not None and grid.shape == cells.shape
+    if not fits_grid and not (cells.size == graph.size and (listed or grid is None)):
+        shape = "" if listed else f" in {cells.shape[0]} rows and {cells.shape[1]} columns"
+        raise InputError(
+            f"the size does not match the graph: the file has {cells.size:,} values{shape}, and "
+            f"{graph.name} has {graph.size:,} sites. Give a graph of the map's size and shape"
+        )
+    if graph.nodes is not None:
+        if options.layout != "grid" and not nodes.numbered_in_order(graph.nodes):
+            raise InputError(
+                f"the nodes of {graph.name} have names and the values have none, so their order "
+                "is ambiguous: add a node column, or give --layout grid to take them as "
+                f"{', '.join(graph.nodes[:4])}, ..."
+            )
+        notes.append(f"The values go to the nodes {', '.join(graph.nodes[:4])}, ... in turn.")
+    present = ~np.isnan(cells)
+    if grid is not None and grid.present is None and graph.nodes is None:
+        graph = graphs.without_cells(graph, present, largest_component=options.largest_component)
+        assert graph.grid is not None
+        if lost := int(present.sum()) - graph.size:
+            notes.append(f"Left out {lost:,} cells outside the largest component.")
+        return graph, graph.grid.gather(cells.reshape(grid.shape))
+    values = grid.gather(cells) if grid is not None and fits_grid else cells.ravel()
+    if np.isnan(values).any():
+        site = int(np.argmax(np.isnan(values)))
+        raise InputError(f"site {site} of {graph.name} has no data: give a value for every site")
+    return graph, values
+
+
+def _at_sites(readings: Readings, graph: Graph, rows: NDArray[np.intp]) -> Values:
+    values = readings.values[rows]
+    if np.isnan(values).any():
+        assert readings.source is not None
+        place = readings.source.place(int(rows[np.isnan(values)].min()), 0)
+        raise InputError(f"{place} has no data: give a value for every node of {graph.name}")
+    return values
+
+
+def _rows_by_position(readings: Readings, graph: Graph, notes: list[str]) -> NDArray[np.intp]:
+    assert readings.points is not None
+    if graph.positions is None:
+        if readings.nodes is not None:
+            return nodes.rows_for(graph, readings.nodes, notes)
+        raise InputError(f"{graph.name} has no x and y to match the points with: add a node column")
+    if len(readings.points) != graph.size + len(graph.dropped):
+        raise InputError(
+            f"the size does not match the graph: the file has {len(readings.points):,} points, and "
+            f"{graph.name} has {graph.size:,} sites. Give one sample for each"
+        )
+    return points.rows_at(graph, readings.points)
+
+
+def _only_numbers_rows(readings: Readings, graph: Graph | None) -> bool:
+    """Does the node column just count the rows, so that the values are a plain list?"""
+    assert readings.nodes is not None
+    if counts_from(readings.nodes.numbers[:, 0]) is None:
+        return False
+    if graph is None or graph.nodes is None:
+        return True
+    return readings.numbered and set(readings.nodes.column_text(0)) != {
+        *graph.nodes,
+        *graph.dropped,
+    }
+
+
+def _graph_of_numbered_nodes(readings: Readings, options: Options) -> Graph:
+    assert readings.nodes is not None
+    count = len(nodes.distinct_names(readings.nodes))
+    if counts_from(np.sort(readings.nodes.numbers[:, 0])) is None:
+        raise InputError(
+            "the table lists nodes, but not how they are linked: give an edge list or another "
+            "graph with --graph (graph= in Python or a job), or --layout grid if they form a line"
+        )
+    return graphs.lattice_graph(1, count, periodic=options.periodic)
+
+
+def _check_no_table_options(options: Options) -> None:
+    listed = options.layout not in (None, "grid") or options.column is not None
+    if listed or options.header or options.index or options.skip_rows:
+        raise InputError(
+            "this format is always one whole grid: --layout, --column, --header, --index and "
+            "--skip-rows are for tables in text or xlsx"
+        )
+
+
+def _check_options_fit(graph: Graph, options: Options) -> None:
+    grid = graph.grid
+    if options.periodic and not (grid is not None and grid.periodic):
+        raise InputError(f"--periodic contradicts the graph {graph.name}: give one of the two")
+    if options.lattice and not (grid is not None and grid.lattice == options.lattice):
+        raise InputError(f"--lattice contradicts the graph {graph.name}: give one of the two")

@@ -1,0 +1,121 @@
+"""The table in an Excel workbook."""
+
+import contextlib
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hpcoop import checks
+from hpcoop.checks import InputError
+from hpcoop.space.readers import cells
+from hpcoop.space.readers.delimited import JOINER, blank_rows_note
+from hpcoop.space.readers.options import Options, check_cells, optional_library, unless_damaged
+from hpcoop.space.readers.table import Table, make_table
+from hpcoop.space.readers.text import MAX_BYTES
+
+
+def read_workbook(file: Path, options: Options, notes: list[str]) -> Table:
+    """The sheet that ``options`` names, or else the only one with data."""
+    with unless_damaged("an xlsx workbook"), _opened(file, formulas=False) as book:
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        names = list(sheets) if options.sheet is None else [_named(options.sheet, list(sheets))]
+        tables = {name: _table(sheets[name], options) for name in names}
+        name = _with_data(tables)
+        if (tables[name].kinds == cells.EMPTY).any():
+            _check_computed(file, name, tables[name])
+    numbers = tables[name].line_numbers
+    if blank := numbers[-1] - numbers[0] + 1 - len(numbers):
+        below_title = numbers[2:]
+        inner = bool(below_title) and below_title[-1] - below_title[0] >= len(below_title)
+        notes.append(blank_rows_note(blank, doubtful=inner))
+    if len(sheets) > 1:
+        notes.append(f"Read the sheet {name!r} (--sheet).")
+    return tables[name]
+
+
+def check_unpacked_size(file: Path) -> None:
+    """Refuse a zip archive that would unpack past the size limit."""
+    with zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    if size > MAX_BYTES:
+        raise InputError(
+            f"too large: it unpacks to {size:,} bytes, over the limit of {MAX_BYTES:,}"
+        )
+
+
+@contextlib.contextmanager
+def _opened(file: Path, *, formulas: bool) -> Iterator[Any]:
+    openpyxl = optional_library("openpyxl", "reading xlsx")
+    check_unpacked_size(file)
+    with file.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and other features that are not read
+        yield openpyxl.load_workbook(stream, read_only=True, data_only=not formulas)
+
+
+def _rows(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    sheet.reset_dimensions()  # some programs state them wrongly, which would crop the data
+    return enumerate(sheet.iter_rows(values_only=True), 1)
+
+
+def _named(sheet: str | int, names: list[str]) -> str:
+    for name in names:
+        if name.strip().casefold() == str(sheet).casefold():
+            return name
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+        return names[int(sheet) - 1]
+    raise InputError(f"sheet is {sheet!r}: {checks.suggestion(sheet, names)}")
+
+
+def _table(sheet: Any, options: Options) -> Table:
+    rows: list[str] = []
+    numbers, width = [], 0
+    for number, row in _rows(sheet):
+        texts = [_text(cell) for cell in row]
+        while texts and not texts[-1]:
+            texts.pop()
+        if texts and number > options.skip_rows:
+            width = max(width, len(texts))
+            check_cells((len(rows) + 1) * width)
+            rows.append(JOINER.join(texts))
+            numbers.append(number)
+    lines = [row + JOINER * (width - 1 - row.count(JOINER)) for row in rows]
+    return make_table(lines, numbers, JOINER, decimal=options.decimal)
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        # A stored number has no doubtful mark: 1.2340 cannot be taken for thousands.
+        return str(int(cell)) if cell.is_integer() else repr(cell) + "0" * _has_three_places(cell)
+    return "" if cell is None else str(cell).strip()
+
+
+def _has_three_places(number: float) -> bool:
+    return repr(number)[-4:-3] == "."
+
+
+def _with_data(tables: dict[str, Table]) -> str:
+    filled = [name for name, table in tables.items() if table.height]
+    numeric = [name for name in filled if (tables[name].kinds <= cells.LEVEL).sum() >= 2]
+    names = numeric or [name for name in filled if tables[name].width > 1] or filled
+    if not names:
+        raise InputError("no data: the sheet is empty")
+    if len(names) > 1:
+        raise InputError(f"several sheets hold data ({', '.join(names)}): choose one with --sheet")
+    return names[0]
+
+
+def _check_computed(file: Path, name: str, table: Table) -> None:
+    """A formula that no spreadsheet program has evaluated would look like an empty cell."""
+    row_at = {number: row for row, number in enumerate(table.line_numbers)}
+    with _opened(file, formulas=True) as book:
+        for number, row in _rows(book[name]):
+            for column, cell in enumerate(row):
+                if not (isinstance(cell, str) and cell.startswith("=")) or number not in row_at:
+                    continue
+                if column >= table.width or table.kinds[row_at[number], column] == cells.EMPTY:
+                    raise InputError(
+                        f"row {number}, column {column + 1}: the formula has no stored value: "
+                        "open and save the workbook in a spreadsheet program, or write NA there"
+                    )

@@ -1,0 +1,102 @@
+"""Which blocks of runs a point needs: for a number of runs, or for a relative error.
+
+Blocks start small, so that even a short request has enough of them for an error bar, and grow,
+since each ends with a wait for its last run. A longer plan begins with the blocks of a shorter
+one, so more runs reuse earlier work.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcoop.kernels.tally import INDEX, RUNS, SMALLEST_BLOCK
+from hpcoop.tasks.estimator import Estimate
+
+Blocks = NDArray[np.int64]  # a row (index, runs) for each; a pilot's indices are negative
+
+_BLOCKS_PER_SIZE = 32
+_BLOCKS_PER_AMPLE_SIZE = 4096  # enough to share among a cluster's ranks, few enough to store
+_MOST_OVER_AMPLE = 100
+_PILOT_FIXATIONS = 200
+_PILOT_SHARE = 1 / 16
+
+
+def for_runs(runs: int, ample: int) -> Blocks:
+    """Blocks of exactly ``runs`` runs in all. Past the size ``ample`` they grow only slowly."""
+    sizes: list[NDArray[np.int64]] = []
+    size, left = SMALLEST_BLOCK, runs
+    while left > 0:
+        count = -(-left // size)
+        if 2 * size <= ample:
+            count = min(count, _BLOCKS_PER_SIZE * (1 if sizes else 2))
+        elif size < _MOST_OVER_AMPLE * ample:
+            count = min(count, _BLOCKS_PER_AMPLE_SIZE)
+        sizes.append(np.full(count, size))
+        left, size = left - count * size, 2 * size
+    sizes[-1][-1] += left
+    joined = np.concatenate(sizes)
+    return np.stack([np.arange(joined.size), joined], axis=1).astype(np.int64)
+
+
+def for_precision(
+    rel_error: float,
+    max_runs: int,
+    ample: int,
+    likely_rho: float,
+    outcome: Callable[[Blocks], Estimate | None],
+) -> Blocks:
+    """The blocks to compute now or, once ``outcome`` knows all that it is asked, to report.
+
+    Stopping when the running error looks small enough would favour lucky streaks. So a pilot,
+    which the answer leaves out, fixes the number of runs in advance. Only if they fall short in
+    spite of the margin are more added.
+    """
+    most_pilot = math.ceil(max_runs * _PILOT_SHARE)
+    pilot = np.clip(1.5 * _PILOT_FIXATIONS / likely_rho, 2**11, 2**16)
+    while True:
+        pilot = min(2 ** math.ceil(math.log2(pilot)), most_pilot)
+        blocks = for_runs(pilot, ample)
+        blocks[:, 0] = -1 - blocks[:, 0]
+        if (found := outcome(blocks)) is None or _is_stuck(found, rel_error):
+            return blocks
+        runs = pilot * max(1, _growth(found, rel_error))
+        wanted = runs * _PILOT_SHARE if found.fixations >= _PILOT_FIXATIONS else 4 * pilot
+        if pilot >= min(wanted, most_pilot):
+            break
+        pilot = wanted
+    while True:
+        blocks = for_runs(math.ceil(min(runs, max_runs)), ample)
+        if (found := outcome(blocks)) is None or _is_stuck(found, rel_error):
+            return blocks
+        if shortfall(found, rel_error) <= 1 or runs >= max_runs:
+            return blocks
+        runs *= _growth(found, rel_error)
+
+
+def shortfall(found: Estimate, rel_error: float) -> float:
+    """The standard error over the one asked for."""
+    return found.stderr / (rel_error * found.rho) if found.rho > 0 else math.inf
+
+
+def locate(blocks: Blocks, rows: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Where each block is among the rows, or -1."""
+    if not len(rows):
+        return np.full(len(blocks), -1)
+    # NumPy sorts complex numbers as pairs.
+    present, sought = rows[:, INDEX] + 1j * rows[:, RUNS], blocks[:, 0] + 1j * blocks[:, 1]
+    order = np.argsort(present, kind="stable")
+    places = order[np.searchsorted(present[order], sought) % len(rows)]
+    return np.where(present[places] == sought, places, -1)
+
+
+def _growth(found: Estimate, rel_error: float) -> float:
+    """How many times these runs are needed, with a margin for the noise in that very figure."""
+    margin = 1.2 + 0.5 * math.sqrt(_PILOT_FIXATIONS / max(found.fixations, _PILOT_FIXATIONS))
+    return margin * shortfall(found, rel_error) ** 2
+
+
+def _is_stuck(found: Estimate, rel_error: float) -> bool:
+    """Whether unfinished runs alone leave rho too uncertain, however many more are made."""
+    return found.unfinished > 0 and found.rho_high - found.rho_low > rel_error * found.rho
