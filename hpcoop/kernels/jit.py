@@ -1,6 +1,5 @@
 """How kernels are compiled: without the GIL, and cached on disk where a cache can be written."""
 
-import contextlib
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -9,7 +8,9 @@ from typing import Any
 import numba
 from numba import extending
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+from hpcoop.kernels.cache import KernelCache
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _SOURCE_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
@@ -18,8 +19,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Numba notices edits only in a function's own file. The name makes it notice all of them.
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    with contextlib.suppress(RuntimeError):  # no folder can be written: compile in each process
-        compiled.enable_caching()
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        KernelCache(compiled)
     return compiled
 
 
