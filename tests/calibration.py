@@ -11,7 +11,7 @@ from systems import exact_counts
 
 import hpcoop
 
-FALSE_ALARM = 1e-4  # of each check of a mean or a spread
+FALSE_ALARM = 1e-4  # of each check of a mean, a spread or a coverage
 
 
 def faults(z):
@@ -24,6 +24,14 @@ def faults(z):
     if not abs(np.log(spread)) < 0.03 + limit / np.sqrt(2 * count):
         found.append(f"spread {spread:.3f}")
     return found
+
+
+def coverage_faults(held, confidence=0.95):
+    """What is wrong if intervals held the truth this seldom. More often than claimed is fine."""
+    count, hits = len(held), np.count_nonzero(held)
+    if count and stats.binom.cdf(hits, count, confidence) > FALSE_ALARM:
+        return []
+    return [f"held in {hits} of {count}"]
 
 
 def estimates(model, seeds, **options):

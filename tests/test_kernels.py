@@ -4,6 +4,7 @@ import os
 import platform
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numba
@@ -14,6 +15,8 @@ from systems import rough, weighted_graph
 import hpcoop
 from hpcoop.kernels.random import draw, recall
 from hpcoop.kernels.vectors import store
+from hpcoop.tasks.fixation import FixationRequest, FixationTask
+from hpcoop.tasks.series import SeriesRequest, SeriesTask
 
 
 def test_each_word_of_a_vector_follows_numpys_sfc64():
@@ -29,24 +32,45 @@ def test_each_word_of_a_vector_follows_numpys_sfc64():
     np.testing.assert_array_equal(out.T, [source.random_raw(100) for source in sources])
 
 
+# Numbers that depend on all of a random stream, by the engine and version that a sweep records.
+# Never edit an entry: if the numbers change, raise the engine's version and add one, or stored
+# work would be mixed with work of another stream.
+FINGERPRINTS = {
+    ("arcs/1", "cycle"): (1764, 0.0928273296, 515.00131),
+    ("walls/1", "cycle"): (6062,),
+    ("lanes/1", "torus"): (1387, 0.0671017024, 523.6606, 13118),
+    ("lanes/1", "weighted"): (1034, 0.0518305744, 179.18675, 7844),
+    ("plain/1", "extreme"): (0, 0.0, 9.0244, 796),
+}
+
+
 def fingerprints():
-    """For each tuned engine: its version, and numbers that depend on all of its random stream."""
-    found = []
-    for graph in (hpcoop.cycle(30), hpcoop.torus(8, 8), weighted_graph(40, 1)):
-        model = rough(graph, 0.05)
+    models = {
+        "cycle": rough(hpcoop.cycle(30), 0.05),
+        "torus": rough(hpcoop.torus(8, 8), 0.05),
+        "weighted": rough(weighted_graph(40, 1), 0.05),
+        "extreme": hpcoop.Model("torus:3x3", b=2.5, c=0, w=1 - 1e-7),
+    }
+    found = defaultdict(tuple)
+    for name, model in models.items():
         runs = hpcoop.fixation_probability(model, "martingale", 2e4, seed=1)
+        task = FixationTask(model, FixationRequest("martingale", 2e4), 1)
+        numbers = runs.fixations, round(runs.rho, 10), round(runs.absorption_time, 5)
+        found[task.stream.split()[0], name] += numbers
         levels = hpcoop.time_series(model, 3000, 100, 0.5, 3, seed=1).level
-        found.append((runs.fixations, round(runs.rho, 10), round(levels.sum() * graph.size)))
-    return found
+        task = SeriesTask(model, SeriesRequest(3000, 100, 0.5, 3), 1)
+        found[task.stream.split()[0], name] += (round(levels.sum() * model.graph.size),)
+    return dict(found)
 
 
 def test_streams_change_only_with_an_engines_version():
-    # If this fails on purpose, raise the engine's version: stored work must not be mixed in.
-    assert fingerprints() == [
-        (1764, 0.0928273296, 6062),
-        (1387, 0.0671017024, 13118),
-        (1034, 0.0518305744, 7844),
-    ]
+    found = fingerprints()
+    assert found == {key: FINGERPRINTS.get(key, "a new version: add it") for key in found}
+    newest = {}
+    for stream, _ in FINGERPRINTS:
+        engine, version = stream.split("/")
+        newest[engine] = max(int(version), newest.get(engine, 0))
+    assert {stream for stream, _ in found} == {f"{name}/{at}" for name, at in newest.items()}
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
