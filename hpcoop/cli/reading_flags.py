@@ -1,0 +1,92 @@
+"""The flags that say how a landscape and its graph are read. The readers load when they run."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hpcoop.checks import InputError
+
+if TYPE_CHECKING:
+    from hpcoop.space.readers import Landscape
+
+
+def _option(name: str, description: str, **settings: Any) -> Callable[[Any], Any]:
+    return click.option(name, help=description, **settings)
+
+
+def _either(name: str, description: str) -> Callable[[Any], Any]:
+    return click.option(f"--{name}/--no-{name}", default=None, help=description)
+
+
+_FLAGS = (
+    _option("--graph", "An edge list, GraphML or matrix file, or text like torus:10x10."),
+    _option("--periodic", "Join a grid's opposite edges: a torus, or a cycle.", is_flag=True),
+    _option("--lattice", "A grid's links: square (default), triangular or moore."),
+    _option("--join", "How x, y points are linked: grid, delaunay or nearest."),
+    _option("--neighbours", "How many nearest points to link to.", type=int),
+    _option("--largest-component", "Keep the largest part of a disconnected graph.", is_flag=True),
+    _option("--coarsen", "Average a grid over blocks this many cells wide.", type=int),
+    _option("--scale", "How values come into [-1, 1]: auto (default), centre, range or none."),
+    _option("--nodata", "The number that marks cells without data, or none."),
+    _option("--layout", "What the table is: grid, nodes or points."),
+    _option("--column", "The name or number of the column of values."),
+    _either("header", "Whether the first row names the columns."),
+    _either("index", "Whether the first column labels the rows."),
+    _option("--skip-rows", "Pass over this many rows at the top.", type=int),
+    _option("--decimal", "The decimal mark: point or comma."),
+    _option("--encoding", "The code page of text that is not Unicode, such as cp1251."),
+    _option("--sheet", "The sheet of a workbook, or the page of a TIFF."),
+    _option("--channel", "What counts in a colour image: red, green, blue or brightness."),
+    _option("--weight", "The graph file's column or attribute of weights, or none."),
+    _option("--merge-edges", "Make repeated and directed edges into single links.", is_flag=True),
+    _option("--match-case", "Tell node a from node A in an edge list.", is_flag=True),
+    _either("graph-header", "--header, for the graph file."),
+    _option("--graph-skip-rows", "--skip-rows, for the graph file.", type=int),
+    _option("--graph-sheet", "--sheet, for the graph file."),
+)
+
+
+def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give the function ``command`` every flag that ``read_files`` takes."""
+    for flag in reversed(_FLAGS):
+        command = flag(command)
+    return command
+
+
+def read_files(file: Path, source: str | None, flags: dict[str, Any]) -> "Landscape":
+    """Read the files, and take the flags that concern them out of ``flags``.
+
+    Parameters
+    ----------
+    file
+        The landscape's file.
+    source
+        The value of ``--graph``, if given.
+    flags
+        The values of all other flags of the command.
+    """
+    from hpcoop.space.readers.landscape import landscape_from
+    from hpcoop.space.readers.options import GRAPH_OPTIONS, LANDSCAPE_OPTIONS, checked_options
+    from hpcoop.space.readers.sources import graph_from
+
+    for_map = {key: flags.pop(key) for key in LANDSCAPE_OPTIONS}
+    for_graph = {key: flags.pop(key) for key in ("weight", "merge_edges", "match_case")}
+    own = ("header", "skip_rows", "sheet")
+    for_graph |= {key: flags.pop(f"graph_{key}") for key in own}
+    options = checked_options(for_map, LANDSCAPE_OPTIONS)
+    if source is None:
+        if any(for_graph.values()):
+            raise InputError("--weight, --merge-edges, --match-case and --graph-... need a --graph")
+        return landscape_from(file, None, options)
+    shared = ("encoding", "decimal", "largest_component", "join", "neighbours")
+    for_graph |= {key: for_map[key] for key in shared}
+    try:
+        graph = graph_from(source, checked_options(for_graph, GRAPH_OPTIONS))
+    except InputError as error:
+        text = str(error)
+        for flag in ("header", "skip-rows", "sheet"):
+            text = text.replace(f"--{flag}", f"--graph-{flag}")
+        raise InputError(text) from None
+    return landscape_from(file, graph, options)
