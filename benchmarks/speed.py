@@ -118,7 +118,7 @@ def textbook(row: Row, model: hpcoop.Model, program: Path) -> float:
 def plain(row: Row, model: hpcoop.Model) -> float:
     from hpcoop import engines
 
-    engines.for_fixation = engines.for_series = engines.PlainEngine
+    engines.RUN_ENGINES, engines.SERIES_ENGINES = [engines.PlainRuns], [engines.PlainSeries]
     return ours(row, model, row.baseline_amount, trajectories=2)
 
 

@@ -1,12 +1,14 @@
 """Small systems with exact answers, for the statistical tests and the long verification."""
 
+import itertools
 import json
 from pathlib import Path
 
 import numpy as np
 
 import hpcoop
-from hpcoop import landscapes
+from hpcoop import games, landscapes
+from hpcoop.model.parameters import RULES
 from hpcoop.theory.full_chain import transition_matrix
 
 REFERENCE = json.loads(Path(__file__).with_name("reference_values.json").read_text())
@@ -44,14 +46,37 @@ def rough(graph, w, b=2.5, seed=0):
     return hpcoop.Model(graph, values, b=b, sigma=b, w=w)
 
 
+GAMES = {
+    "donation": "donation",
+    "ff": "ff",
+    "pf": "pf",
+    # Against a cooperator, a cooperator gains and a defector loses.
+    "matrix": games.Matrix([[2, -0.4], [0, 1]], [[0.3, 0], [0.1, -0.2]], [[0.3, -0.1], [0.4, 0]]),
+    "constant": games.Constant(1.4, resident_sigma=-0.5),
+}
+KINDS_OF_FITNESS = list(itertools.product(("accumulated", "averaged"), ("linear", "exponential")))
+COMBINATIONS = [
+    (rule, game, *kind)
+    for rule, game in itertools.product(RULES, GAMES)
+    for kind in KINDS_OF_FITNESS[: 1 if game == "constant" else None]
+]
+
+
+def combination(graph, rule, game, payoffs, fitness, w=0.2):
+    """One of ``COMBINATIONS`` at strong selection, on a landscape with no symmetry."""
+    return rough(graph, 0).replace(
+        game=GAMES[game], rule=rule, payoffs=payoffs, fitness=fitness, b=1.5, sigma=1, c=0.3, w=w
+    )
+
+
 def segregated(graph, w, b=2.5):
     graph = hpcoop.as_graph(graph)
     return hpcoop.Model(graph, landscapes.segregated(graph), b=b, sigma=b, w=w)
 
 
-def exact_counts(model, cooperators, times):
+def exact_counts(model, cooperators, times, mutation=0.0):
     """The distribution of the number of cooperators at each time, from the full chain."""
-    sites, steps = model.graph.size, transition_matrix(model).T.tocsr()
+    sites, steps = model.graph.size, transition_matrix(model, mutation).T.tocsr()
     counts = np.array([state.bit_count() for state in range(2**sites)])
     chances = (counts == cooperators) / np.count_nonzero(counts == cooperators)
     found = []

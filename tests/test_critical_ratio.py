@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from theory_cases import REFERENCE, irregular_graph, path_graph, rough_landscape
 
-from hpcoop import Model, as_graph, critical_ratio, cycle, landscapes, torus
+from hpcoop import Model, as_graph, critical_ratio, cycle, games, landscapes, torus
+from hpcoop.model.parameters import GOODS, RULES
+from hpcoop.space.graphs import Graph
 from hpcoop.theory import exact, threshold
 
 
-def from_slopes(graph, landscape, sigma_rel):
+def from_slopes(graph, landscape, sigma_rel, **options):
     """The b/c at which the exact chain's slope in w vanishes at w = 0."""
-    model = Model(graph, landscape, b=1, sigma=sigma_rel, c=0)
+    model = Model(graph, landscape, b=1, sigma=sigma_rel, c=0, **options)
     with localcontext(prec=400):
         gain, loss = (
             long_arithmetic.solve(model, b=b, c=c, w="1e-100")[0] - Decimal(1) / graph.size
@@ -94,3 +96,31 @@ def test_refuses_a_large_graph_but_no_torus():
 def test_bad_input(landscape, sigma_rel, words):
     with pytest.raises(ValueError, match=words):
         critical_ratio(cycle(10), landscape, sigma_rel)
+
+
+@pytest.mark.filterwarnings("ignore:no positive b/c")
+@pytest.mark.parametrize("payoffs", ["accumulated", "averaged"])
+@pytest.mark.parametrize("game", GOODS)
+@pytest.mark.parametrize("rule", RULES)
+def test_every_rule_and_good_matches_the_slope_of_the_exact_chain(rule, game, payoffs):
+    options = {"game": game, "rule": rule, "payoffs": payoffs}
+    # Heavy links make even imitation favour cooperation, and rich hubs the other two rules.
+    chain, hubs = path_graph([5, 20, 3, 30]), path_graph([1, 9, 0.2, 1])
+    for graph, landscape in ((chain, rough_landscape(5)), (hubs, [-1, 1, -1, -1, 1])):
+        expected = from_slopes(graph, landscape, 1, **options)
+        assert critical_ratio(graph, landscape, 1, **options) == pytest.approx(expected, rel=1e-7)
+    for graph in (cycle(9), torus(2, 7), torus(4, 5)):
+        landscape = rough_landscape(graph.size)
+        unmarked = Graph("unmarked", adjacency=graph.adjacency)
+        expected = critical_ratio(unmarked, landscape, 1, **options)
+        assert critical_ratio(graph, landscape, 1, **options) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize(("graph", "degree"), [(cycle(10**6), 2), (torus(1000, 1000), 4)])
+def test_imitation_needs_two_more_than_the_degree(graph, degree):
+    assert critical_ratio(graph, rule="imitation") == pytest.approx(degree + 2, rel=1e-4)
+
+
+def test_a_game_without_b_and_c_is_refused_by_name():
+    with pytest.raises(ValueError, match=r"Constant.*benefit and a cost"):
+        critical_ratio("cycle:10", game=games.Constant(1.1))

@@ -7,8 +7,8 @@ from systems import REFERENCE, complete, exact_counts, reference_model, rough, s
 
 import hpcoop
 from hpcoop import engines
-from hpcoop.engines.lanes import LaneEngine
-from hpcoop.engines.plain import PlainEngine
+from hpcoop.engines.lanes import LaneSeries
+from hpcoop.engines.plain import PlainRuns, PlainSeries
 
 SYSTEMS = {
     "cycle of 3": lambda: rough(hpcoop.cycle(3), 0.7),
@@ -25,20 +25,22 @@ SYSTEMS = {
 }
 
 
-class FullWidth(LaneEngine):
+class FullWidth(LaneSeries):
     """All lanes in use, however correlated: each must still follow the law."""
 
     pack_width = 128
 
 
 def use(monkeypatch, engine):
-    monkeypatch.setattr(engines, "for_fixation", engine)
-    monkeypatch.setattr(engines, "for_series", engine)
+    if issubclass(engine, engines.RunEngine):
+        monkeypatch.setattr(engines, "RUN_ENGINES", [engine])
+    else:
+        monkeypatch.setattr(engines, "for_series", lambda model, *_: engine(model))
 
 
 def weakened(model):
     """A wrong model, for negative controls."""
-    return hpcoop.Model(model.graph, model.landscape, model.b, model.sigma, model.c, model.w / 3)
+    return model.replace(w=model.w / 3)
 
 
 def assert_agrees(found, rho, absorption_time, fixation_time):
@@ -63,7 +65,7 @@ def test_tuned_fixation_matches_the_exact_chain(name, method, mutant):
 @pytest.mark.parametrize("mutant", ["cooperator", "defector"])
 @pytest.mark.parametrize("name", ["cycle of 9", "torus", "weighted"])
 def test_plain_fixation_matches_the_exact_chain(name, mutant, monkeypatch):
-    use(monkeypatch, PlainEngine)
+    use(monkeypatch, PlainRuns)
     model = SYSTEMS[name]()
     truth = hpcoop.fixation_probability(model, "exact", mutant=mutant)
     found = hpcoop.fixation_probability(model, "count", 3e4, mutant=mutant, seed=1, threads=1)
@@ -107,7 +109,7 @@ def test_estimated_reference_values(entry):
 def test_lanes_match_the_plain_engine_on_a_large_irregular_graph(monkeypatch):
     model = rough(weighted_graph(60, seed=3), 0.2)
     tuned = hpcoop.fixation_probability(model, "martingale", 4e5, seed=4)
-    use(monkeypatch, PlainEngine)
+    use(monkeypatch, PlainRuns)
     plain = hpcoop.fixation_probability(model, "count", 3e4, seed=4, threads=1)
     assert_agrees(plain, tuned.rho, tuned.absorption_time, tuned.fixation_time)
 
@@ -140,7 +142,7 @@ def test_tuned_series_follow_the_exact_law(name, monkeypatch):
 
 @pytest.mark.parametrize("name", ["cycle of 9", "weighted"])
 def test_plain_series_follow_the_exact_law(name, monkeypatch):
-    use(monkeypatch, PlainEngine)
+    use(monkeypatch, PlainSeries)
     assert count_misfit(SYSTEMS[name](), SYSTEMS[name](), 3000) > 1e-4
 
 
@@ -157,7 +159,7 @@ def test_series_reference_values():
     assert (abs(level.mean(axis=0) - entry["level"]) <= 4 * stats.sem(level) + 1e-12).all()
 
 
-@pytest.mark.parametrize("engine", [None, PlainEngine])
+@pytest.mark.parametrize("engine", [None, PlainSeries])
 @pytest.mark.parametrize("name", ["cycle of 9", "weighted"])
 def test_absorption_is_timed_to_the_step(name, engine, monkeypatch):
     if engine:
@@ -175,7 +177,7 @@ def test_absorption_is_timed_to_the_step(name, engine, monkeypatch):
 def test_walls_match_lanes_on_a_long_cycle(monkeypatch):
     model = rough(hpcoop.cycle(500), 0.1)
     walls = hpcoop.time_series(model, 1e5, 1000, 0.5, 5, seed=8)
-    use(monkeypatch, LaneEngine)
+    use(monkeypatch, LaneSeries)
     lanes = hpcoop.time_series(model, 1e5, 1000, 0.5, 5, seed=8)
     assert (walls.engine, lanes.engine) == ("walls", "lanes")
     error = np.hypot(walls.level_stderr, lanes.level_stderr)

@@ -7,7 +7,7 @@ from systems import rough, segregated, star, weighted_graph
 
 import hpcoop
 from hpcoop import engines
-from hpcoop.engines.lanes import LaneEngine
+from hpcoop.engines.lanes import LaneRuns, LaneSeries
 from hpcoop.tasks import estimator
 
 SEEDS = range(200)
@@ -67,21 +67,25 @@ def test_level(model, steps, initial):
     assert not faults(level_z(model, SEEDS, steps, initial))
 
 
-class AllLanes(LaneEngine):
-    pack_width, runs_at_once = 128, 512
+class AllSeriesLanes(LaneSeries):
+    pack_width = 128
+
+
+class AllRunLanes(LaneRuns):
+    runs_at_once = 512
 
 
 def test_level_errors_would_fail_with_too_many_lanes(monkeypatch):
     model = rough(star(10), 0.01)
     assert not faults(level_z(model, SEEDS, 30, 0.5))
-    monkeypatch.setattr(engines, "for_series", AllLanes)
+    monkeypatch.setattr(engines, "SERIES_ENGINES", [AllSeriesLanes])
     with np.errstate(divide="ignore"):  # now and then all lanes agree
         z = level_z(model, SEEDS, 30, 0.5)
     assert "spread" in faults(z[np.isfinite(z)])[-1]
 
 
 def test_binomial_errors_would_fail_where_block_errors_hold(monkeypatch):
-    monkeypatch.setattr(engines, "for_fixation", AllLanes)
+    monkeypatch.setattr(engines, "RUN_ENGINES", [AllRunLanes])
     model = rough(star(6), 0.3)
     truth = hpcoop.fixation_probability(model, "exact").rho
     rho, stderr = estimates(model, SEEDS, method="count", runs=3e4)

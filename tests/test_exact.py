@@ -15,7 +15,8 @@ from theory_cases import (
 from threadpoolctl import threadpool_limits
 
 from hpcoop import Model, as_graph, cycle, landscapes, theory, torus
-from hpcoop.theory import exact, full_chain
+from hpcoop.model.invasion import invasion_of
+from hpcoop.theory import absorption, exact, full_chain, multigrid
 
 MUTANTS = ("cooperator", "defector")
 
@@ -25,8 +26,17 @@ def close(expected, rel=1e-9):
 
 
 def both_full_solvers(model, mutant):
-    flips = full_chain.flip_table(model, mutant)
-    return list(full_chain.by_elimination(flips)), list(full_chain.by_iteration(flips))
+    invasion, size = invasion_of(model, mutant), model.graph.size
+    flips = full_chain.flip_table(model, invasion.mutant)
+    starts = absorption.start_rows(1 << np.arange(size), invasion, False, 2**size)
+    return tuple(
+        list(absorption.solution_from(solver(flips, starts, size)))
+        for solver in (full_chain.by_elimination, full_chain.by_iteration)
+    )
+
+
+def by_full_chain(model):
+    return list(absorption.solution_from(full_chain.moments(model, invasion_of(model), False)))
 
 
 @pytest.mark.parametrize(
@@ -40,10 +50,10 @@ def both_full_solvers(model, mutant):
 def test_reference_values(name, entry):
     graph = as_graph(name)
     model = Model(graph, named_landscape(graph, entry["landscape"]), **game(entry))
-    found = exact.solve(model, "cooperator")._asdict()
+    found = exact.solve(model)._asdict()
     found["rho_cooperator"] = found["rho"]
     if "rho_defector" in entry:
-        found["rho_defector"] = exact.solve(model, "defector").rho
+        found["rho_defector"] = exact.solve(model, invasion_of(model, "defector")).rho
     expected = {key: entry[key] for key in found if key in entry}
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-8)
 
@@ -52,12 +62,15 @@ def test_reference_values(name, entry):
 @pytest.mark.parametrize("size", [3, 4, 5, 6, 7, 8, 9, 16, 17])
 def test_cycles_match_long_arithmetic(size, mutant):
     model = Model(cycle(size), rough_landscape(size), sigma=2.5, w=0.6)
-    assert list(exact.solve(model, mutant)) == close(long_arithmetic.solve(model, mutant), 1e-13)
+    assert list(exact.solve(model, invasion_of(model, mutant))) == close(
+        long_arithmetic.solve(model, mutant), 1e-13
+    )
 
 
 @pytest.mark.parametrize("size", [32, 33, 65, 129, 257])
 def test_deeper_dissections_match_the_uniform_formula(size):
-    rho = exact.solve(Model(cycle(size), w=0.1), "defector").rho
+    model = Model(cycle(size), w=0.1)
+    rho = exact.solve(model, invasion_of(model, "defector")).rho
     assert [rho] == close([theory.uniform_cycle(size, w=0.1, mutant="defector")], 1e-11)
 
 
@@ -94,7 +107,7 @@ def test_tiny_rho_on_a_graph_too_large_for_elimination():
     model = Model(cycle(15), rough_landscape(15), b=1e-6, sigma=1e-6, c=0.5, w=0.499995)
     expected = exact.solve(model)
     assert expected.rho < 1e-60
-    assert list(full_chain.solve(model, "cooperator")) == close(expected)
+    assert by_full_chain(model) == close(expected)
 
 
 @pytest.mark.parametrize("mutant", MUTANTS)
@@ -102,20 +115,20 @@ def test_metastable_cycle(mutant):
     model = Model(cycle(24), landscapes.segregated(cycle(24)), b=1e4, sigma=1e4, c=1, w=0.3333)
     expected = long_arithmetic.solve(model, mutant)
     assert expected[1] > 1e14
-    assert list(exact.solve(model, mutant)) == close(expected, 1e-12)
+    assert list(exact.solve(model, invasion_of(model, mutant))) == close(expected, 1e-12)
 
 
 def test_iteration_solves_a_metastable_landscape():
     model = Model(cycle(14), landscapes.segregated(cycle(14)), b=1e6, sigma=1e6, c=1, w=0.33333)
     expected = exact.solve(model)
     assert expected.fixation_time > 1e9
-    assert list(full_chain.solve(model, "cooperator")) == close(expected)
+    assert by_full_chain(model) == close(expected)
 
 
 def test_elimination_takes_over_where_iteration_fails():
     model = Model(path_graph([1] * 4 + [1e-30] + [1] * 4), w=0)
-    with pytest.raises(exact.AccuracyError):
-        full_chain.by_iteration(full_chain.flip_table(model, "cooperator"))
+    with pytest.raises(multigrid.NoConvergence), np.errstate(all="ignore"):
+        both_full_solvers(model, "cooperator")
     found = exact.solve(model)
     assert found.rho == pytest.approx(1 / 10, rel=1e-12)
     assert found.fixation_time > 1e30
@@ -128,7 +141,7 @@ def test_elimination_takes_over_where_iteration_fails():
         (Model(path_graph([1, 1e-300, 1])), "too long.*martingale"),
         (Model(path_graph([1] * 6 + [1e-30] + [1] * 6)), "did not converge.*martingale"),
         (Model(path_graph([1e-320] * 3)), "overflow or underflow"),
-        (Model(path_graph([1] * 3), b=1e308, w=0.5), "overflow or underflow"),
+        (Model(path_graph([1] * 3), b=1e296, w=0.5), "overflow or underflow"),
     ],
 )
 def test_says_when_it_cannot_be_accurate(model, words):

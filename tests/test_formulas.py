@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from theory_cases import REFERENCE, game
 
-from hpcoop import Model, cycle, landscapes, theory
+from hpcoop import Model, cycle, fixation_probability, landscapes, theory
 from hpcoop.theory import exact
 
 
@@ -18,7 +18,8 @@ def test_s11_and_s12_give_the_moran_process(ratio):
 
 def test_s12_is_the_ratio_of_the_exact_chances():
     cooperator, defector = (
-        exact.solve(Model(cycle(30)), m).rho for m in ("cooperator", "defector")
+        fixation_probability(Model(cycle(30)), "exact", mutant=m).rho
+        for m in ("cooperator", "defector")
     )
     odds = math.exp(theory.birth_death_log_odds(theory.checkerboard_ratios(30)))
     assert odds == pytest.approx(cooperator / defector, rel=1e-12)
@@ -27,7 +28,7 @@ def test_s12_is_the_ratio_of_the_exact_chances():
 @pytest.mark.parametrize("mutant", ["cooperator", "defector"])
 @pytest.mark.parametrize("sites", [3, 4, 5, 6, 7, 50])
 def test_the_uniform_cycle_is_exact(sites, mutant):
-    rho = exact.solve(Model(cycle(sites), b=3, c=0.4, w=0.5), mutant).rho
+    rho = fixation_probability(Model(cycle(sites), b=3, c=0.4, w=0.5), "exact", mutant=mutant).rho
     found = theory.uniform_cycle(sites, b=3, c=0.4, w=0.5, mutant=mutant)
     assert found == pytest.approx(rho, rel=1e-12, abs=0)
 

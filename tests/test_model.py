@@ -3,9 +3,11 @@ import re
 
 import numpy as np
 import pytest
-from systems import rough, weighted_graph
+from systems import COMBINATIONS, combination, rough, weighted_graph
 
 import hpcoop
+from hpcoop import games
+from hpcoop.model import baseline_of, feels_landscape
 
 
 @pytest.mark.parametrize(
@@ -50,3 +52,70 @@ def test_the_landscape_is_no_part_of_a_baseline():
         for v, sigma in ((None, 0), ([1, -1, 1, -1], 0), ([1, -1, 1, -1], 1))
     )
     assert flat.digest == ignored.digest != felt.digest
+
+
+def test_replace_keeps_every_other_option():
+    model = combination(hpcoop.cycle(5), "pairwise", "matrix", "averaged", "exponential")
+    changed = model.replace(w=3)
+    assert changed.w == 3 and changed.digest != model.digest
+    assert changed.replace(w=model.w).digest == model.digest
+    with pytest.raises(ValueError, match="did you mean 'sigma'"):
+        model.replace(sigm=0)
+
+
+def test_each_combination_has_a_digest_of_its_own_and_a_baseline_without_the_landscape():
+    models = [combination(hpcoop.cycle(5), *names) for names in COMBINATIONS]
+    assert len({model.digest for model in models}) == len(models)
+    for model in models:
+        baseline = baseline_of(model)
+        assert feels_landscape(model) and not feels_landscape(baseline)
+        assert baseline.digest == baseline.replace(landscape=-model.landscape).digest
+
+
+def test_constant_selection_ignores_what_does_not_apply():
+    model = hpcoop.Model("cycle:5", game=games.Constant(1.1))
+    assert model.digest == model.replace(b=1, c=9, w=7, fitness="exponential").digest
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"rule": "birthdeath"}, "did you mean 'birth-death'"),
+        ({"game": "matrix"}, "give hpcoop.games.Matrix"),
+        ({"game": np.eye(2)}, "give hpcoop.games.Matrix"),
+        ({"w": 2}, 'from 0 to 1, or use fitness = "exponential"'),
+        ({"game": "ff", "c": 1, "w": 0.5}, "below 0.5 "),
+        ({"payoffs": "averaged", "c": 3, "w": 0.3}, "below 0.25 "),
+        ({"game": games.Matrix([[1, -1], [2, 0]]), "w": 0.2}, "payoff of -4: keep w below 0.2 "),
+        ({"game": games.Matrix([[1, 1], [-2, 0]]), "w": 0.2}, "payoff of -8"),
+        ({"game": games.Constant(1), "sigma": 1}, "r . sigma . v is 0 at site 8"),
+        ({"game": games.Constant(2, -1.5)}, "resident_sigma . v is -0.5 at site 0"),
+    ],
+)
+def test_bad_rules_and_games(options, words):
+    with pytest.raises(ValueError, match=words):
+        hpcoop.Model("torus:4x4", hpcoop.landscapes.segregated("torus:4x4"), **options)
+
+
+@pytest.mark.parametrize("matrix", [[1, 2, 3, 4], [[1, 2], [3]], [[1, 2], [3, np.nan]], "ab", None])
+def test_bad_matrices(matrix):
+    with pytest.raises(ValueError, match="matrix"):
+        games.Matrix(matrix)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"start": "hot"}, "uniform, temperature, or list sites"),
+        ({"start": 3}, "list sites"),
+        ({"start": []}, "at least one site"),
+        ({"start": [1, 1]}, "only once"),
+        ({"start": [5]}, "from 0 to 4"),
+        ({"start": range(5)}, "leave some"),
+        ({"target": 6}, "from 2 to 5"),
+        ({"target": 2, "start": [0, 1]}, "from 3 to 5"),
+    ],
+)
+def test_bad_starts_and_targets(options, words):
+    with pytest.raises(ValueError, match=words):
+        hpcoop.fixation_probability(hpcoop.Model("cycle:5"), **options)

@@ -9,8 +9,8 @@ from systems import rough, weighted_graph
 import hpcoop
 from hpcoop import engines
 from hpcoop.engines import cycle
-from hpcoop.engines.lanes import LaneEngine
-from hpcoop.engines.plain import PlainEngine
+from hpcoop.engines.lanes import LaneSeries
+from hpcoop.engines.plain import PlainSeries
 from hpcoop.tasks.series import SeriesRequest, SeriesTask
 from hpcoop.threads import Stop
 
@@ -52,14 +52,14 @@ def test_every_site_is_as_likely_to_start_as_a_cooperator(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_checkpoint_resumes_to_the_same_numbers(model, plain, monkeypatch):
     if plain:
-        monkeypatch.setattr(engines, "for_series", PlainEngine)
+        monkeypatch.setattr(engines, "SERIES_ENGINES", [PlainSeries])
     request = SeriesRequest(5000, initial=0.5, samples=4, snapshots=2)
     unbroken = SeriesTask(model, request, 1).start(0)
     assert unbroken.advance(Stop(), 60)
     task, restarts = SeriesTask(model, request, 1), 0
     monkeypatch.setattr(cycle, "_ATTEMPTS_PER_CALL", 300)
-    for engine in (LaneEngine, PlainEngine):
-        monkeypatch.setattr(engine, "step_seconds", lambda self: 2e-5)
+    monkeypatch.setattr(LaneSeries, "step_seconds", lambda self: 2e-5)
+    monkeypatch.setattr("hpcoop.engines.plain._STRIDE_SECONDS", 1e-4)
     run = task.start(0)
     while not run.advance(Stop(), 0):
         run, restarts = task.start(0, run.checkpoint()), restarts + 1

@@ -8,7 +8,7 @@ import pytest
 from sweeping import FIXATION, LANDSCAPES, SERIES, datasets, differing, job_text, sweep
 
 import hpcoop
-from hpcoop.engines.base import Engine
+from hpcoop import engines
 from hpcoop.tasks.fixation import FixationTask
 from hpcoop.tasks.series import SeriesTask
 
@@ -163,7 +163,7 @@ def test_a_conflict_is_named_and_changes_nothing(result, capsys, change, named):
 
 
 def test_another_random_stream_is_not_mixed_in(result, capsys, monkeypatch):
-    for engine in Engine.__subclasses__():
+    for engine in engines.RUN_ENGINES + engines.SERIES_ENGINES:
         monkeypatch.setattr(engine, "version", 1000)
     assert sweep(result, job_text()) == 0  # finished, so there is nothing to mix
     assert sweep(result, job_text(fixation=FIXATION.replace("3000", "5000"))) == 2

@@ -13,6 +13,7 @@ import pandas as pd
 from hpcoop import checks, theory
 from hpcoop.checks import InputError
 from hpcoop.model import Model
+from hpcoop.model.invasion import invasion_of
 from hpcoop.theory import exact
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class _Solver:
         if key not in self._solved and (cost := exact.seconds(model)) <= self._seconds:
             self._seconds -= cost
             try:
-                self._solved[key] = exact.solve(model, mutant).rho
+                self._solved[key] = exact.solve(model, invasion_of(model, mutant)).rho
             except InputError:  # too small a rho for doubles
                 self._solved[key] = math.nan
         return self._solved.get(key, math.nan)

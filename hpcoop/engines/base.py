@@ -1,27 +1,22 @@
-"""What every engine offers, and where its random numbers come from."""
+"""What engines offer, and where its random numbers come from."""
 
 import hashlib
 import secrets
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop import checks
+from hpcoop.engines.forecast import Forecast, forecast
 from hpcoop.model import Model
+from hpcoop.model.invasion import Invasion
 from hpcoop.threads import Stop
 
 Key = NDArray[np.uint64]
 Arrays = dict[str, NDArray[Any]]
-
-
-class Invasion(NamedTuple):
-    """How the fixation runs of one point go."""
-
-    mutant: int  # 1 for a cooperator
-    max_steps: int
-    exponents: NDArray[np.float64]  # of the martingale's potentials; no rows when only counting
 
 
 class Pack(ABC):
@@ -46,42 +41,64 @@ class Pack(ABC):
 class Engine(ABC):
     """A way to simulate one model. Making one is cheap: tables are built on first use."""
 
+    name: str
     # Raise an engine's version whenever a seed would give other numbers, so that a sweep
     # never mixes work from before and after.
     version: int
-    fixation_name: str
-    series_name: str
+    model: Model
+
+    @abstractmethod
+    def is_supported(self) -> bool:
+        """Whether it follows the exact law of this model, times included, for this request."""
+
+
+class RunCosts(NamedTuple):
+    """Rough CPU seconds."""
+
+    run: float  # of a run among many
+    tail: float = 0.0  # of the wait for a block's last run, if one of its runs succeeds
+
+
+class RunEngine(Engine):
+    """Makes runs that start with mutants, and end when they are lost or reach their target."""
+
     has_martingale = True
+    runs_are_independent = True  # otherwise those of one block may be correlated
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, invasion: Invasion) -> None:
+        self.model, self.invasion = model, invasion
 
-    @property
-    def runs_at_once(self) -> int:
-        """Above 1, runs of one block may be correlated."""
-        return 1
+    @cached_property
+    def forecast(self) -> Forecast:
+        return forecast(self.model, checks.MUTANTS[1 - self.invasion.mutant])
+
+    @abstractmethod
+    def costs(self) -> RunCosts: ...
+
+    def martingale_starts(self) -> NDArray[np.float64]:
+        """The mean value of each of its potentials at the start of a run."""
+        return np.empty(0)
+
+    @abstractmethod
+    def run_blocks(
+        self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
+    ) -> int:
+        """Fill the rows that ``kernels.tally`` describes. Return how many were finished."""
+
+
+class SeriesEngine(Engine):
+    """Follows trajectories in time. With mutation they are never absorbed."""
+
+    def __init__(self, model: Model, mutation: float = 0.0) -> None:
+        self.model, self.mutation = model, mutation
 
     @property
     def pack_width(self) -> int:
         return 1
 
-    def is_swamped(self, replicas: int) -> bool:
-        """Whether selection is so strong that the plain engine runs this many replicas faster."""
-        return False
-
-    @abstractmethod
-    def step_seconds(self) -> float:
-        """Rough CPU time of one step of all the runs that go at once."""
-
     @abstractmethod
     def pack_seconds(self, steps: int) -> float:
         """Rough CPU time of a pack that is never absorbed."""
-
-    @abstractmethod
-    def run_blocks(
-        self, invasion: Invasion, key: Key, rows: NDArray[np.float64], stop: Stop
-    ) -> int:
-        """Fill the rows that ``kernels.tally`` describes. Return how many were finished."""
 
     @abstractmethod
     def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:

@@ -8,33 +8,61 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.engines import potentials
-from hpcoop.engines.base import Engine, Invasion, Key, Pack, fixed_point, numpy_stream, scattered
+from hpcoop.engines.base import (
+    Key,
+    Pack,
+    RunCosts,
+    RunEngine,
+    SeriesEngine,
+    fixed_point,
+    numpy_stream,
+    scattered,
+)
 from hpcoop.kernels import arcs, walls
 from hpcoop.kernels.tally import DRIFT
-from hpcoop.model import Model
+from hpcoop.model import Model, is_papers_model
 from hpcoop.threads import Stop
 
 _ATTEMPTS_PER_CALL = 2_000_000
 
 
-class CycleEngine(Engine):
-    version = 1
-    fixation_name, series_name = "arcs", "walls"
+class ArcRuns(RunEngine):
+    name, version = "arcs", 1
+
+    def is_supported(self) -> bool:
+        to_fixation = self.invasion.target == self.model.graph.size
+        return _has_walls(self.model) and self.invasion.starts_uniformly and to_fixation
+
+    def costs(self) -> RunCosts:
+        return RunCosts(7e-9 / self.model.graph.size * self.forecast.run_steps)
+
+    def martingale_starts(self) -> NDArray[np.float64]:
+        return potentials.at_start(potentials.exponents(self.model, self.forecast.rate))
+
+    def run_blocks(
+        self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
+    ) -> int:
+        tables, mutant = _tables(self.model), self.invasion.mutant
+        up, down = potentials.steps_by_count(potentials.exponents(self.model, self.forecast.rate))
+        gains = np.stack([up + down, up - down], axis=-1) / 2
+        for done, row in enumerate(rows):
+            flows = np.zeros((tables.sites, 2)) if martingale else None
+            if not arcs.run_arcs(tables, mutant, max_steps, key, row, flows, stop.flag):
+                return done
+            if flows is not None:
+                row[DRIFT:] = (gains * flows).sum(axis=(1, 2))
+        return len(rows)
+
+
+class WallSeries(SeriesEngine):
+    name, version = "walls", 1
+
+    def is_supported(self) -> bool:
+        return _has_walls(self.model) and not self.mutation
 
     @cached_property
     def tables(self) -> walls.Tables:
-        sites = self.model.graph.size
-        rightward = _conquests(self.model, self.model.benefits)
-        # In a mirror, wall x is wall -2 - x, and its two sides trade places.
-        mirrored = _conquests(self.model, self.model.benefits[::-1])
-        leftward = np.roll(mirrored[::-1, :, :, ::-1], -1, axis=-1).swapaxes(1, 2)
-        most = float((rightward + leftward).max())
-        moves = fixed_point(np.stack([rightward, leftward], axis=-1).ravel() / most)
-        places = np.arange(-1, sites + 1, dtype=np.int32) % sites
-        return walls.Tables(moves, places, sites, most / sites)
-
-    def step_seconds(self) -> float:
-        return 7e-9 / self.model.graph.size
+        return _tables(self.model)
 
     def pack_seconds(self, steps: int) -> float:
         # Walls thin out as the square root of time, down to a few.
@@ -42,23 +70,25 @@ class CycleEngine(Engine):
         walls_seen = self.model.graph.size * min(generations, math.sqrt(generations) / 3)
         return 1e-4 + 2e-8 * (walls_seen + 2 * generations + self.model.graph.size)
 
-    def run_blocks(
-        self, invasion: Invasion, key: Key, rows: NDArray[np.float64], stop: Stop
-    ) -> int:
-        sites, (mutant, max_steps, exponents) = self.model.graph.size, invasion
-        up, down = potentials.steps_by_count(exponents)
-        gains = np.stack([up + down, up - down], axis=-1) / 2
-        for done, row in enumerate(rows):
-            flows = np.zeros((sites, 2)) if exponents.size else None
-            if not arcs.run_arcs(self.tables, mutant, max_steps, key, row, flows, stop.flag):
-                return done
-            if flows is not None:
-                row[DRIFT:] = (gains * flows).sum(axis=(1, 2))
-        return len(rows)
-
     def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:
         generator, noise = numpy_stream(key, index)
         return _Walls(self.tables, scattered(generator, self.model.graph.size, cooperators), noise)
+
+
+def _has_walls(model: Model) -> bool:
+    return model.graph.kind == "cycle" and is_papers_model(model)
+
+
+def _tables(model: Model) -> walls.Tables:
+    sites = model.graph.size
+    rightward = _conquests(model, model.benefits)
+    # In a mirror, wall x is wall -2 - x, and its two sides trade places.
+    mirrored = _conquests(model, model.benefits[::-1])
+    leftward = np.roll(mirrored[::-1, :, :, ::-1], -1, axis=-1).swapaxes(1, 2)
+    most = float((rightward + leftward).max())
+    moves = fixed_point(np.stack([rightward, leftward], axis=-1).ravel() / most)
+    places = np.arange(-1, sites + 1, dtype=np.int32) % sites
+    return walls.Tables(moves, places, sites, most / sites)
 
 
 def _conquests(model: Model, benefits: NDArray[np.float64]) -> NDArray[np.float64]:

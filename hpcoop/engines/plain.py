@@ -1,62 +1,82 @@
-"""The plain engine: the reference in tests, and the fallback under extreme selection."""
+"""The plain engine: the reference in tests, and the fallback that supports everything."""
 
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.engines.base import Engine, Invasion, Key, Pack, numpy_stream, scattered
+from hpcoop.engines.base import (
+    Key,
+    Pack,
+    RunCosts,
+    RunEngine,
+    SeriesEngine,
+    numpy_stream,
+    scattered,
+)
 from hpcoop.kernels import plain
 from hpcoop.kernels.tally import FIXED, FIXED_STEPS, INDEX, RUNS, STEPS, UNFINISHED
+from hpcoop.model import Model
+from hpcoop.model.fitness import scores_of
+from hpcoop.model.parameters import BIRTH_DEATH, RULES
 from hpcoop.threads import Stop
 
+_VERSION = 2
+_STRIDE_SECONDS = 0.02  # between two looks at the clock or the stop flag
 
-class PlainEngine(Engine):
-    version = 1
-    fixation_name = series_name = "plain"
+
+class PlainRuns(RunEngine):
+    name, version = "plain", _VERSION
     has_martingale = False
+
+    def is_supported(self) -> bool:
+        return True
+
+    def costs(self) -> RunCosts:
+        return RunCosts(1e-5 + _step_seconds(self.model) * self.forecast.run_steps)
+
+    def run_blocks(
+        self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
+    ) -> int:
+        sites, invasion = self.model.graph.size, self.invasion
+        tables, contest, stride = _tables(self.model, 0.0), _contest(sites), _stride(self.model)
+        success = invasion.target if invasion.mutant else sites - invasion.target
+        ends = (0, success) if invasion.mutant else (success, sites)
+        for done, row in enumerate(rows):
+            generator, noise = numpy_stream(key, int(row[INDEX]))
+            for site in generator.choice(sites, int(row[RUNS]), p=invasion.chances):
+                cooperates = np.full(sites, 1 - invasion.mutant, np.uint8)
+                cooperates[site if invasion.sites is None else invasion.sites] = invasion.mutant
+                steps, cooperators = 0, -1
+                while cooperators not in ends and steps < max_steps:
+                    if stop.is_set():
+                        return done
+                    most = min(stride, max_steps - steps)
+                    taken, cooperators = plain.advance(
+                        tables, cooperates, contest, noise, most, ends
+                    )
+                    steps += taken
+                row[STEPS] += steps
+                if cooperators == success:
+                    row[FIXED] += 1
+                    row[FIXED_STEPS] += steps
+                elif cooperators not in ends:
+                    row[UNFINISHED] += 1
+        return len(rows)
+
+
+class PlainSeries(SeriesEngine):
+    name, version = "plain", _VERSION
+
+    def is_supported(self) -> bool:
+        return True
 
     @cached_property
     def tables(self) -> plain.Tables:
-        model, links = self.model, self.model.graph.adjacency
-        first_link, neighbour = links.indptr.astype(np.int64), links.indices.astype(np.int64)
-        return plain.Tables(first_link, neighbour, links.data, model.benefits, model.c, model.w)
-
-    @cached_property
-    def stride(self) -> int:
-        """The steps between two looks at the clock or the stop flag."""
-        return 1 + int(0.02 / self.step_seconds())
-
-    def step_seconds(self) -> float:
-        links = np.diff(self.model.graph.adjacency.indptr)
-        return 1e-8 + 2e-9 * float(np.mean(np.square(links, dtype=float)))
+        return _tables(self.model, self.mutation)
 
     def pack_seconds(self, steps: int) -> float:
-        return steps * self.step_seconds()
-
-    def run_blocks(
-        self, invasion: Invasion, key: Key, rows: NDArray[np.float64], stop: Stop
-    ) -> int:
-        sites = self.model.graph.size
-        for done, row in enumerate(rows):
-            generator, noise = numpy_stream(key, int(row[INDEX]))
-            for site in generator.integers(sites, size=int(row[RUNS])):
-                cooperates = np.full(sites, 1 - invasion.mutant, np.uint8)
-                cooperates[site] = invasion.mutant
-                steps, cooperators = 0, 1
-                while 0 < cooperators < sites and steps < invasion.max_steps:
-                    if stop.is_set():
-                        return done
-                    stride = min(self.stride, invasion.max_steps - steps)
-                    taken, cooperators = plain.advance(self.tables, cooperates, noise, stride)
-                    steps += taken
-                row[STEPS] += steps
-                if cooperators == sites * invasion.mutant:
-                    row[FIXED] += 1
-                    row[FIXED_STEPS] += steps
-                elif 0 < cooperators < sites:
-                    row[UNFINISHED] += 1
-        return len(rows)
+        return 1e-4 + steps * _step_seconds(self.model)
 
     def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:
         generator, noise = numpy_stream(key, index)
@@ -65,16 +85,20 @@ class PlainEngine(Engine):
 
 class _PlainPack(Pack):
     def __init__(
-        self, engine: PlainEngine, cooperates: NDArray[np.uint8], noise: NDArray[np.uint64]
+        self, engine: PlainSeries, cooperates: NDArray[np.uint8], noise: NDArray[np.uint64]
     ) -> None:
-        self._engine = engine
+        sites = cooperates.size
+        self._tables, self._contest = engine.tables, _contest(sites)
+        self._stride = _stride(engine.model)
+        self._ends = (-1, sites + 1) if engine.mutation else (0, sites)
         self.arrays = {"cooperates": cooperates, "noise": noise, "clock": np.zeros(2, np.int64)}
 
     def fill(self, times: NDArray[np.int64], counts: NDArray[np.int32]) -> int:
         now, sample = self.arrays["clock"]
-        steps = min(self._engine.stride, times[sample] - now)
-        state, noise = self.first_state(), self.arrays["noise"]
-        taken, cooperators = plain.advance(self._engine.tables, state, noise, steps)
+        steps = min(self._stride, times[sample] - now)
+        taken, cooperators = plain.advance(
+            self._tables, self.first_state(), self._contest, self.arrays["noise"], steps, self._ends
+        )
         filled = len(times) if taken < steps else sample + (now + taken == times[sample])
         counts[0, sample:filled] = cooperators
         self.arrays["clock"][:] = now + taken, filled
@@ -82,7 +106,36 @@ class _PlainPack(Pack):
 
     @property
     def absorbed_at(self) -> NDArray[np.int64]:
-        return np.array([-1 if np.ptp(self.first_state()) else self.arrays["clock"][0]])
+        absorbed = np.count_nonzero(self.first_state()) in self._ends
+        return np.array([self.arrays["clock"][0] if absorbed else -1])
 
     def first_state(self) -> NDArray[np.uint8]:
         return self.arrays["cooperates"]
+
+
+def _tables(model: Model, mutation: float) -> plain.Tables:
+    links, scores = model.graph.adjacency, scores_of(model)
+    return plain.Tables(
+        first_link=links.indptr.astype(np.int64),
+        neighbour=links.indices.astype(np.int64),
+        weight=links.data,
+        alone=scores.alone,
+        gain=np.array(scores.gain, order="C"),
+        exponential=scores.exponential,
+        rule=RULES.index(model.rule),
+        mutation=float(mutation),
+    )
+
+
+def _contest(sites: int) -> plain.Contest:
+    return plain.Contest(np.empty(sites, np.int64), np.empty(sites), np.empty(sites))
+
+
+def _step_seconds(model: Model) -> float:
+    links = np.diff(model.graph.adjacency.indptr).astype(float)
+    links_read = 2 * links.sum() if model.rule == BIRTH_DEATH else np.mean(links**2)
+    return 3e-8 + 2e-9 * float(links_read)
+
+
+def _stride(model: Model) -> int:
+    return 1 + int(_STRIDE_SECONDS / _step_seconds(model))

@@ -28,14 +28,16 @@ _PANEL = 32  # rows that stay in cache while all others are swept
 
 @kernel
 def eliminate(
-    outgoing: Links, incoming: Links, bounds: Ints, children: Ints, kept: int
+    outgoing: Links, incoming: Links, worth: Floats, bounds: Ints, children: Ints
 ) -> tuple[Floats, Floats, float]:
-    """Return (q, t) among the last ``kept`` states, once all others are removed, and the
+    """Return (q, t) among the states after the last group, once all others are removed, and the
     longest mean stay, t_kk / S, of a removed state.
 
     Group g is the states bounds[g] to bounds[g + 1], and inherits the top children[g] remainders.
+    A step in state k counts as ``worth[k]``.
     """
     total = outgoing[0].size - 1
+    kept = total - bounds[-1]
     place = np.full(total, -1, np.int32)
     members = np.empty(total, np.int32)
     longest = 0.0
@@ -43,8 +45,9 @@ def eliminate(
     for group in range(children.size):
         first, last = bounds[group], bounds[group + 1]
         size = 0
-        for state in range(total - kept, total):
-            size = _enlist(state, members, place, size)
+        if group == children.size - 1:  # so that they come first in the last front, in order
+            for state in range(total - kept, total):
+                size = _enlist(state, members, place, size)
         for child in range(children[group]):
             for inherited in stack[-1 - child][0]:
                 if inherited >= last:
@@ -59,6 +62,8 @@ def eliminate(
 
         front = np.zeros((2, size, size))
         _add_links(front, outgoing, incoming, first, last, place)
+        for state in range(first, last):
+            front[1, place[state], place[state]] = worth[state]
         for _child in range(children[group]):
             states, remainder = stack.pop()
             _add_remainder(front, remainder, states, place)
@@ -85,7 +90,6 @@ def _add_links(
 ) -> None:
     for state in range(first, last):
         here = place[state]
-        front[1, here, here] = 1.0
         starts, others, chances = outgoing
         for link in range(starts[state], starts[state + 1]):
             if others[link] >= first:

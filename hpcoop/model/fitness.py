@@ -70,7 +70,7 @@ def score_range(graph: Graph, alone: Floats, gain: Floats) -> tuple[Floats, Floa
     )
 
 
-def by_link(graph: Graph, of_sites: Floats) -> Floats:
+def by_link(graph: Graph, of_sites: NDArray) -> NDArray:
     """Each site's value, repeated for each of its links."""
     return np.repeat(of_sites, np.diff(graph.adjacency.indptr), axis=-1)
 

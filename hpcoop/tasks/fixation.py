@@ -5,9 +5,11 @@ seed, the point's content and the block's number alone, so the same seed gives t
 however the blocks are spread over threads, ranks and restarts.
 """
 
+import hashlib
 import math
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,10 +19,11 @@ from numpy.typing import NDArray
 from hpcoop import checks, engines
 from hpcoop.checks import InputError
 from hpcoop.engines import potentials
-from hpcoop.engines.base import Engine, Invasion, checked_seed, stream_key
-from hpcoop.engines.forecast import Forecast, forecast
+from hpcoop.engines.base import RunCosts, RunEngine, checked_seed, stream_key
+from hpcoop.engines.forecast import Forecast
 from hpcoop.kernels.tally import FIXED, FIXED_STEPS, INDEX, RUNS, STEPS
 from hpcoop.model import Model, checked_model
+from hpcoop.model.invasion import Start, checked_start, invasion_of
 from hpcoop.tasks import estimator, run_plan
 from hpcoop.tasks.run_plan import Blocks
 from hpcoop.theory import exact
@@ -50,10 +53,15 @@ class FixationRequest:
     mutant: str = "cooperator"
     max_steps: int | None = None
     max_runs: int | None = None
+    start: Start = "uniform"
+    target: int | None = None
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
         checks.choice("mutant", self.mutant, checks.MUTANTS)
+        self.__dict__["start"] = checked_start(self.start)
+        if self.target is not None:
+            self.__dict__["target"] = checks.whole("target", self.target, 2)
         for name, most in (("runs", MAX_RUNS), ("max_runs", MAX_RUNS), ("max_steps", 10**18)):
             if (value := getattr(self, name)) is not None:
                 self.__dict__[name] = checks.whole(name, value, 1, most)
@@ -78,6 +86,7 @@ class FixationResult(estimator.Estimate):
     method: str
     engine: str
     seed: int
+    target: int | None = None
 
 
 def fixation_probability(
@@ -91,6 +100,8 @@ def fixation_probability(
     *,
     max_steps: float | None = None,
     max_runs: float | None = None,
+    start: str | Sequence[int] = "uniform",
+    target: int | None = None,
 ) -> FixationResult:
     """The chance that one uniformly placed mutant takes over, and how long that takes.
 
@@ -99,7 +110,7 @@ def fixation_probability(
     ``max_runs`` (1e9). A run that lasts ``max_steps`` is reported as unfinished; the default is
     some sixty times a neutral mutant's time to fixation, and at least 3e6.
     """
-    request = FixationRequest(method, runs, rel_error, mutant, max_steps, max_runs)  # type: ignore[arg-type]
+    request = FixationRequest(method, runs, rel_error, mutant, max_steps, max_runs, start, target)  # type: ignore[arg-type]
     result = FixationTask(model, request, seed).complete(checked_threads(threads))
     assert result is not None
     if not result.converged:
@@ -114,18 +125,19 @@ class FixationTask:
         self.model, self.request, self.seed = checked_model(model), request, checked_seed(seed)
         self._rel_error = request.rel_error or DEFAULT_REL_ERROR
         self._max_runs = request.max_runs or DEFAULT_MAX_RUNS
+        self._invasion = invasion_of(model, request.mutant, request.start, request.target)
         self.method = request.method
         if self.method == "auto":
             self.method = "exact" if self._exact_is_cheapest() else "martingale"
         if self.method == "exact":
-            exact.check(model)
-            self.engine, self.stream = "exact", f"exact {request.mutant}"
+            exact.check(model, self._invasion)
+            self.engine, self.stream = "exact", f"exact {self._question}"
             return
         if not self._engine.has_martingale:
             self.method = "count"
-        self.engine = self._engine.fixation_name
+        self.engine = self._engine.name
         self.stream = (
-            f"{self.engine}/{self._engine.version} {request.mutant} {self.method} "
+            f"{self.engine}/{self._engine.version} {self._question} {self.method} "
             f"max_steps={self._max_steps}"
         )
 
@@ -139,15 +151,13 @@ class FixationTask:
         rows = np.zeros((len(blocks), len(ROW_FIELDS)))
         rows[:, [INDEX, RUNS]] = blocks
         if self.method == "exact":  # stored as what one run adds to a row on average
-            rho, fixation_time, absorption_time = exact.solve(self.model, self.request.mutant)
+            rho, fixation_time, absorption_time = exact.solve(self.model, self._invasion)
             rows[:, [FIXED, STEPS, FIXED_STEPS]] = rho, absorption_time, rho * fixation_time
             return rows
         # A fresh engine, so that a sweep's many tasks do not each keep their tables.
-        engine = type(self._engine)(self.model)
-        key = stream_key(self.seed, self.model, self.request.mutant)
-        mutant = int(self.request.mutant == "cooperator")
-        invasion = Invasion(mutant, self._max_steps, self._exponents())
-        return rows[: engine.run_blocks(invasion, key, rows, stop)]
+        engine = type(self._engine)(self.model, self._invasion)
+        key, martingale = stream_key(self.seed, self.model, self._question), self.method != "count"
+        return rows[: engine.run_blocks(rows, key, self._max_steps, martingale, stop)]
 
     def estimate(self, rows: Rows) -> FixationResult | None:
         """The answer from the rows at hand, if there are any that it can use."""
@@ -168,6 +178,7 @@ class FixationTask:
             method=self.method,
             engine=self.engine,
             seed=self.seed,
+            target=self.request.target,
         )
 
     def complete(self, threads: int, seconds: float = math.inf) -> FixationResult | None:
@@ -185,13 +196,17 @@ class FixationTask:
     def seconds(self, blocks: Blocks) -> NDArray[np.float64]:
         """Rough CPU seconds of each block."""
         if self.method == "exact":
-            return np.full(len(blocks), exact.seconds(self.model))
+            return np.full(len(blocks), exact.seconds(self.model, self._invasion))
         per_run, tail = self._costs
         return blocks[:, 1] * per_run + tail * np.minimum(1, blocks[:, 1] * self._forecast.rho)
 
     def total_seconds(self) -> float:
         """Rough CPU seconds of the whole request."""
-        return exact.seconds(self.model) if self.method == "exact" else self._simulation_seconds()
+        return (
+            exact.seconds(self.model, self._invasion)
+            if self.method == "exact"
+            else self._simulation_seconds()
+        )
 
     def total_blocks(self) -> int:
         """Roughly how many blocks the whole request needs."""
@@ -200,32 +215,34 @@ class FixationTask:
         return self._likely_blocks() * (1 if self.request.runs else 2)
 
     @cached_property
-    def _engine(self) -> Engine:
-        return engines.for_fixation(self.model)
+    def _question(self) -> str:
+        """The mutant, and its start and target where they are not the usual ones."""
+        request, words = self.request, [self.request.mutant]
+        if not self._invasion.starts_uniformly:
+            words.append(f"start={hashlib.sha256(repr(request.start).encode()).hexdigest()[:12]}")
+        if self._invasion.target < self.model.graph.size:
+            words.append(f"target={request.target}")
+        return " ".join(words)
+
+    @cached_property
+    def _engine(self) -> RunEngine:
+        return engines.for_fixation(self.model, self._invasion)
 
     @cached_property
     def _forecast(self) -> Forecast:
-        return forecast(self.model, self.request.mutant)
+        return self._engine.forecast
 
     @property
     def _max_steps(self) -> int:
         return self.request.max_steps or self._forecast.max_steps
 
-    def _exponents(self) -> NDArray[np.float64]:
-        if self.method == "count":
-            return np.empty((0, self.model.graph.size))
-        return potentials.exponents(self.model, self._forecast.rate)
-
     @cached_property
     def _starts(self) -> NDArray[np.float64]:
-        return potentials.at_start(self._exponents())
+        return np.empty(0) if self.method == "count" else self._engine.martingale_starts()
 
     @cached_property
-    def _costs(self) -> tuple[float, float]:
-        """Rough seconds of a run among many, and of the wait for a block's last run."""
-        step, at_once = self._engine.step_seconds(), self._engine.runs_at_once
-        tail = 2 * step * self._forecast.fixation_steps if at_once > 1 else 0.0
-        return step * self._forecast.run_steps / at_once, tail
+    def _costs(self) -> RunCosts:
+        return self._engine.costs()
 
     @cached_property
     def _ample_block(self) -> int:
@@ -246,7 +263,7 @@ class FixationTask:
         return run_plan.for_precision(*limits, self._forecast.rho, outcome)
 
     def _combine(self, rows: Rows) -> estimator.Estimate:
-        return estimator.estimate(rows, self._starts, independent=self._engine.runs_at_once == 1)
+        return estimator.estimate(rows, self._starts, independent=self._engine.runs_are_independent)
 
     @property
     def _likely_runs(self) -> float:
@@ -263,7 +280,7 @@ class FixationTask:
         return runs * per_run + tail * min(self._likely_blocks(), runs * self._forecast.rho)
 
     def _exact_is_cheapest(self) -> bool:
-        seconds, request = exact.seconds(self.model), self.request
+        seconds, request = exact.seconds(self.model, self._invasion), self.request
         if math.isinf(seconds):
             return False
         # Exact is worth a moment's wait, and a few seconds if no precision was named.

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hpcoop import checks, engines
 from hpcoop.checks import InputError
-from hpcoop.engines.base import Arrays, Engine, Key, checked_seed, stream_key
+from hpcoop.engines.base import Arrays, Key, SeriesEngine, checked_seed, stream_key
 from hpcoop.model import Model, checked_model
 from hpcoop.threads import Stop, checked_threads, map_on_threads
 
@@ -179,8 +179,8 @@ class SeriesTask:
                 f"initial is {request.initial:g}, which rounds to no cooperator on {sites:,} "
                 f"sites: give at least {1 / sites:.3g}"
             )
-        self._engine = engine = engines.for_series(model)
-        self.engine = engine.series_name
+        self._engine = engine = engines.for_series(model, request.steps)
+        self.engine = engine.name
         # Quick packs share a block. Slow ones must not, as a block is always computed whole.
         pack_seconds = engine.pack_seconds(request.steps)
         packs = max(1, min(64 // engine.pack_width, int(0.02 / pack_seconds)))
@@ -215,7 +215,12 @@ class SeriesRun:
     """A block under way. It runs its packs of trajectories one after another."""
 
     def __init__(
-        self, task: SeriesTask, engine: Engine, key: Key, block: int, checkpoint: Arrays | None
+        self,
+        task: SeriesTask,
+        engine: SeriesEngine,
+        key: Key,
+        block: int,
+        checkpoint: Arrays | None,
     ) -> None:
         self._times, self._width = task.request.times, engine.pack_width
         self._packs = task.width // self._width

@@ -7,6 +7,7 @@ lattice in two, and removing the halves before the cut (nested dissection) takes
 memory N^2.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -14,53 +15,123 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hpcoop.model import Model
-from hpcoop.theory.absorption import FIXED, LOST, Solution, by_elimination
-from hpcoop.theory.rule import flip_chances
+from hpcoop.model.fitness import score_range, scores_of
+from hpcoop.model.invasion import Invasion
+from hpcoop.model.parameters import BIRTH_DEATH
+from hpcoop.theory.absorption import (
+    FIXED,
+    LOST,
+    START,
+    Moments,
+    by_elimination,
+    start_rows,
+    with_starts,
+)
+from hpcoop.theory.rule import flip_chances, scores_in
 
 Ints = NDArray[np.int32]
 
 # (change of first site, change of length): grow or shrink on the left, then on the right.
 MOVES = ((-1, 1), (1, -1), (0, 1), (0, -1))
 
+MAX_SITES = 2000
+SUPPORTS = (
+    f"cycles of up to {MAX_SITES:,} if the mutants start side by side (and, under birth-death, "
+    "fitness varies less than 1e260-fold)"
+)
+_WIDEST_SCORES = 600  # total fitness is summed as it is, so it must fit a double
 _LEAF_SIDE = 7  # boxes this narrow are cut no further
 
 
-def solve(model: Model, mutant: str) -> Solution:
-    """rho and the mean times of one "cooperator" or "defector" on a cycle."""
+def seconds(model: Model, invasion: Invasion) -> float:
+    size = model.graph.size
+    if model.graph.kind != "cycle" or size > MAX_SITES:
+        return math.inf
+    if invasion.sites is not None and _first_sites(invasion.sites, size).size > 1:
+        return math.inf
+    if model.rule == BIRTH_DEATH and model.fitness == "exponential":
+        lowest, highest = score_range(model.graph, *scores_of(model)[:2])
+        if highest.max() - lowest.min() > _WIDEST_SCORES:
+            return math.inf
+    return 2e-3 + 1.5e-6 * size**2 + 4e-9 * size**3
+
+
+def moments(model: Model, invasion: Invasion, each_site: bool) -> Moments:
     size = model.graph.size
     number, bounds, children = _dissection(size)
     states = number.size
     lost, fixed = (np.full((1, size), states + end, np.int32) for end in (LOST, FIXED))
     by_length = np.vstack([lost, number, fixed])
+    by_length[invasion.target :] = fixed
+    move_chances = _move_chances(model, invasion.mutant)
+    move_chances[:, invasion.target - 1 :] = 1 / 4  # never reached, but they must lead somewhere
 
-    targets = np.empty(4 * states + size, np.int32)
-    chances = np.empty(4 * states + size)
-    for move, ((shift, growth), table) in enumerate(
-        zip(MOVES, _move_chances(model, mutant), strict=True)
-    ):
-        targets[4 * number + move] = np.roll(by_length[1 + growth : size + growth], -shift, axis=1)
-        chances[4 * number + move] = table
-    targets[4 * states :], chances[4 * states :] = number[0], 1 / size
-    starts = np.append(np.arange(0, 4 * states + 1, 4), [targets.size] * 3).astype(np.int32)
-    chain = sparse.csr_array((chances, targets, starts), shape=(states + 3, states + 3))
-    return by_elimination(chain, bounds, children)
+    targets, chances = np.empty(4 * states, np.int32), np.empty(4 * states)
+    for move, (shift, growth) in enumerate(MOVES):
+        reached = np.roll(by_length[1 + growth : size + growth], -shift, axis=1)
+        reached[invasion.target - 1 :] = fixed
+        targets[4 * number + move], chances[4 * number + move] = reached, move_chances[move]
+    width = states + START
+    moves = sparse.csr_array((chances, targets, np.arange(0, 4 * states + 1, 4)), (states, width))
+    first_states = number[invasion.founders - 1]
+    if invasion.sites is not None:
+        first_states = first_states[_first_sites(invasion.sites, size)]
+    starts = start_rows(first_states, invasion, each_site, width)
+    return by_elimination(with_starts(moves, starts), bounds, children)
 
 
-def _move_chances(model: Model, mutant: str) -> NDArray[np.float64]:
+def _first_sites(sites: NDArray[np.int64], size: int) -> NDArray[np.int64]:
+    """Where each arc of these sites begins."""
+    return np.setdiff1d(sites, (sites + 1) % size)
+
+
+def _arcs(size: int, length: int, mutant: int) -> NDArray[np.bool_]:
+    """Who cooperates, [site, first site of the arc]."""
+    sites = np.arange(size)
+    return ((sites[:, None] - sites) % size < length) == mutant
+
+
+def _move_chances(model: Model, mutant: int) -> NDArray[np.float64]:
     """The chance per step of each of ``MOVES``, indexed [move, length - 1, first site]."""
     size = model.graph.size
     first = np.arange(size)
-    from_first = (first[:, None] - first) % size
     table = np.empty((4, size - 1, size))
+    # Under birth-death a chance is a local rate over the total fitness.
+    totals = _total_fitness(model, mutant) if model.rule == BIRTH_DEATH and size > 6 else None
     for length in range(1, size):
-        if 3 < length < size - 2:  # a contest sees two sites each way, so not the other end
-            table[:2, length - 1] = table[:2, 2]
-            table[2:, length - 1] = np.roll(table[2:, 2], 3 - length, axis=1)
+        if 3 < length < size - 2:  # a step sees two sites each way, so not the other end
+            rates = table[:, 2] if totals is None else table[:, 2] * totals[2]
+            rates = np.vstack([rates[:2], np.roll(rates[2:], 3 - length, axis=1)])
+            table[:, length - 1] = rates if totals is None else rates / totals[length - 1]
             continue
-        flips = flip_chances(model, (from_first < length) == (mutant == "cooperator"))
+        flips = flip_chances(model, _arcs(size, length, mutant))
         table[:, length - 1] = flips[(first + flipped_sites(np.array([length]))) % size, first]
     table *= move_shares(size)[:, :, None]
     return table
+
+
+def _total_fitness(model: Model, mutant: int) -> NDArray[np.float64]:
+    """The sum of all fitness, [length - 1, first site], for lengths from 3 to N - 3."""
+    size = model.graph.size
+    first = np.arange(size)
+    fitness, exponential = scores_in(model, _arcs(size, 3, mutant))
+    if exponential:
+        fitness = np.exp(fitness - fitness.max())
+
+    def at(offset: int) -> NDArray[np.float64]:
+        """The fitness of the site this far into an arc of three, for each first site."""
+        return fitness[(first + offset) % size, first]
+
+    onward = (first[:, None] + first) % size  # [offset, first site]
+    inside, outside = np.roll(at(1), 1)[onward], np.roll(at(4), 4)[onward]
+    totals = np.full((size - 1, size), np.nan)
+    totals[2:-2] = (
+        (at(-1) + at(0))
+        + np.cumsum(inside[1:-4], axis=0)
+        + (at(2) + at(3))[onward[:-5]]
+        + np.cumsum(outside[-2:3:-1], axis=0)[::-1]
+    )
+    return totals
 
 
 def flipped_sites(lengths: NDArray[np.int64]) -> NDArray[np.int64]:

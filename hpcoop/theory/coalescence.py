@@ -1,10 +1,10 @@
 """Mean times until the ancestors of two sites meet, under neutral drift.
 
-With p_ij = A_ij / k_i, they solve tau_ii = 0 and, for i != j,
+An ancestor moves from i to k at the rate q_ik = links_ik / m_i. The times solve tau_ii = 0 and
 
-    tau_ij = 1 + (1/2) sum_k (p_ik tau_kj + p_jk tau_ik).
+    sum_k q_ik (tau_ij - tau_kj) + sum_k q_jk (tau_ij - tau_ik) = 2    for i != j.
 
-Scaled by sqrt(k_i k_j), this is L X + X L = R - diag(d), where L is the normalised Laplacian
+Scaled by sqrt(m_i m_j), this is L X + X L = R - diag(d), where L is the normalised Laplacian
 and the N unknowns d keep the diagonal of X at zero. In the eigenvectors of L it is a division
 by lambda_a + lambda_b. That reciprocal has low rank, so the N x N system for d costs a few dozen
 matrix products: time N^3 in all, for N^2 unknowns.
@@ -16,22 +16,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from hpcoop.space.graphs import Graph
-
 Floats = NDArray[np.float64]
 
 _RANK_TOLERANCE = 1e-10
 _REFINEMENTS = 8
 
 
-def pair_times(graph: Graph) -> Iterator[Floats]:
+def pair_times(links: sparse.csr_array, masses: Floats) -> Iterator[Floats]:
     """Yield ever better values of tau, so that the caller can see what has settled.
 
     Nothing is yielded if parts of the graph are too weakly joined to tell from separate ones.
     """
-    root = np.sqrt(graph.degrees / graph.degrees.sum())
-    walk = sparse.diags_array(1 / graph.degrees) @ graph.adjacency
-    laplacian = np.eye(graph.size) - root[:, None] * walk.toarray() / root
+    root = np.sqrt(masses / masses.sum())
+    walk = sparse.diags_array(1 / masses) @ (links - sparse.diags_array(links.diagonal()))
+    walk /= walk.sum(axis=1).max()  # the unit of time is free
+    leaving = walk.sum(axis=1)
+    laplacian = np.diag(leaving) - root[:, None] * walk.toarray() / root
     rates, modes = linalg.eigh(laplacian, overwrite_a=True, driver="evd")
     del laplacian
     if rates[1] < 1e-14:
@@ -39,9 +39,9 @@ def pair_times(graph: Graph) -> Iterator[Floats]:
     rates[0], modes[:, 0] = 0, root
     system = linalg.lu_factor(_diagonal_response(rates, modes), overwrite_a=True)
 
-    times = np.zeros((graph.size, graph.size))
+    times = np.zeros(links.shape)
     for _ in range(_REFINEMENTS):
-        source = walk @ times - times
+        source = walk @ times - leaving[:, None] * times
         source = (2 + source + source.T) * root[:, None] * root
         np.fill_diagonal(source, 0)
         source = modes.T @ source @ modes

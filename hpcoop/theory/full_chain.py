@@ -11,40 +11,73 @@ u / h < 2000 max(t), since half of all runs end in each 2 max(t) steps and h > 2
 answer is returned only with that proof. Small chains are solved by elimination, which needs none.
 """
 
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from hpcoop.model import Model
+from hpcoop.model.invasion import Invasion
 from hpcoop.theory import absorption
-from hpcoop.theory.absorption import AccuracyError, Solution
+from hpcoop.theory.absorption import FIXED, LOST, START, AccuracyError, Moments, start_rows
 from hpcoop.theory.rule import flip_chances
 
 Floats = NDArray[np.float64]
+_Answer = TypeVar("_Answer")
 
+MAX_SITES = 20
 ELIMINATE_FIRST = 9  # up to this many sites elimination is the quicker
 ELIMINATE_AT_MOST = 13
-_TOLERANCE = 3e-10  # it enters the fixation time three times
+TOLERANCE = 3e-10  # it enters the fixation time three times
 _NEGLIGIBLE = 1e-300
-_STATES_AT_ONCE = 8192
+_STATES_AT_ONCE = 2048
 
 
-def solve(model: Model, mutant: str) -> Solution:
-    """rho and the mean times of one "cooperator" or "defector" on any small graph."""
-    flips = flip_table(model, mutant)
-    if model.graph.size <= ELIMINATE_FIRST:
-        return by_elimination(flips)
+def seconds(model: Model, invasion: Invasion | None = None) -> float:
+    size = model.graph.size
+    return 5e-3 + 1e-6 * size * 2**size if size <= MAX_SITES else math.inf
+
+
+def moments(model: Model, invasion: Invasion, each_site: bool) -> Moments:
+    size, flips = model.graph.size, flip_table(model, invasion.mutant)
+    first_states = 1 << np.arange(size)
+    if invasion.sites is not None:
+        first_states = first_states[invasion.sites].sum(keepdims=True)
+    starts = start_rows(first_states, invasion, each_site, 2**size)
+    return by_best_method(
+        size,
+        lambda: by_elimination(flips, starts, invasion.target),
+        lambda: by_iteration(flips, starts, invasion.target),
+    )
+
+
+def by_best_method(
+    size: int, eliminate: Callable[[], _Answer], iterate: Callable[[], _Answer]
+) -> _Answer:
+    """Iterate where that is the quicker, and fall back on elimination where that is possible."""
+    if size <= ELIMINATE_FIRST:
+        return eliminate()
+    from hpcoop.theory.multigrid import NoConvergence  # importing Numba takes half a second
+
     try:
-        return by_iteration(flips)
-    except AccuracyError:
-        if model.graph.size > ELIMINATE_AT_MOST:
-            raise
-    return by_elimination(flips)
+        with np.errstate(all="ignore"):
+            return iterate()
+    except NoConvergence:
+        if size <= ELIMINATE_AT_MOST:
+            return eliminate()
+    raise AccuracyError(
+        f"the exact chain did not converge: on more than {ELIMINATE_AT_MOST} sites it cannot "
+        "resolve states that last beyond about 1e15 steps. Use less unequal weights, a smaller "
+        'w or b, or simulate: method="martingale" gives bounds on rho from unfinished runs'
+    )
 
 
-def transition_matrix(model: Model) -> sparse.csr_array:
+def transition_matrix(model: Model, mutation: float = 0.0) -> sparse.csr_array:
     """The chances of one step, [from, to], between bit masks of the cooperators."""
-    flips = flip_table(model, "cooperator")
+    flips = flip_table(model, 1, mutation)
     states, size = flips.shape
     targets = np.arange(states)[:, None] ^ (1 << np.arange(size))
     starts = np.arange(0, flips.size + 1, size)
@@ -52,58 +85,62 @@ def transition_matrix(model: Model) -> sparse.csr_array:
     return sparse.csr_array(moves + sparse.diags_array(1 - flips.sum(axis=1)))
 
 
-def flip_table(model: Model, mutant: str) -> Floats:
+def flip_table(model: Model, mutant: int, mutation: float = 0.0) -> Floats:
     """The chance per step of each flip, indexed [bit mask of the mutants, site]."""
     size = model.graph.size
     table = np.empty((2**size, size))
     for first in range(0, 2**size, _STATES_AT_ONCE):
         states = np.arange(first, min(first + _STATES_AT_ONCE, 2**size))
-        cooperates = (states >> np.arange(size)[:, None] & 1) == (mutant == "cooperator")
-        table[first : first + states.size] = flip_chances(model, cooperates).T
+        cooperates = (states >> np.arange(size)[:, None] & 1) == mutant
+        table[first : first + states.size] = flip_chances(model, cooperates, mutation).T
     return table
 
 
-def by_elimination(flips: Floats) -> Solution:
-    """Remove the states by their number of mutants, since a step changes that by one."""
-    states, size = flips.shape
-    bits = 1 << np.arange(size)
-    mutants = (np.arange(states)[:, None] & bits > 0).sum(axis=1)
-    order = np.argsort(mutants, kind="stable")[1:-1]
-    number = np.empty(states, np.int32)
-    number[order] = np.arange(order.size)
-    number[[0, -1]] = order.size + absorption.LOST, order.size + absorption.FIXED
-    targets = number[np.vstack([order[:, None] ^ bits, bits])].ravel()
-    chances = np.append(flips[order], np.full(size, 1 / size))
-    starts = np.append(np.arange(0, targets.size + 1, size), [targets.size] * 2)
-    chain = sparse.csr_array((chances, targets, starts), shape=(states + 1, states + 1))
-    bounds = np.cumsum(np.bincount(mutants))[:-1] - 1
-    return absorption.by_elimination(chain, bounds, np.arange(size - 1) > 0)
+def mutant_counts(size: int) -> NDArray[np.int64]:
+    """The number of mutants in each state."""
+    return np.bitwise_count(np.arange(2**size)).astype(np.int64)
 
 
-def by_iteration(flips: Floats) -> Solution:
+def by_elimination(
+    flips: Floats, starts: sparse.csr_array, target: int, worth: Floats | None = None
+) -> Moments:
+    """Remove the states by their number of mutants, since a step changes that by one.
+
+    Runs end with no mutant or with ``target``. A step in a state counts as its ``worth``, or 1.
+    """
+    size = flips.shape[1]
+    mutants = mutant_counts(size)
+    bounds = np.cumsum(np.bincount(mutants))[:target] - 1
+    order = np.argsort(mutants, kind="stable")[1 : bounds[-1] + 1]
+    number = np.full(mutants.size, order.size + FIXED, np.int32)
+    number[order], number[0] = np.arange(order.size), order.size + LOST
+    targets = number[order[:, None] ^ (1 << np.arange(size))].ravel()
+    width, rows = order.size + START, np.arange(0, targets.size + 1, size)
+    chain = absorption.with_starts(
+        sparse.csr_array((flips[order].ravel(), targets, rows), (order.size, width)),
+        sparse.csr_array(
+            (starts.data, number[starts.indices], starts.indptr), (starts.shape[0], width)
+        ),
+    )
+    children = np.arange(target - 1) > 0
+    return absorption.by_elimination(chain, bounds, children, 1 if worth is None else worth[order])
+
+
+def by_iteration(flips: Floats, starts: sparse.csr_array, target: int) -> Moments:
     """Solve the three systems to the residuals that prove the answer."""
-    from hpcoop.theory import multigrid  # importing Numba takes half a second
+    from hpcoop.theory import multigrid
 
-    states, size = flips.shape
-    lone = 1 << np.arange(size)
+    mutants = mutant_counts(flips.shape[1])
+    fixed = (mutants >= target).astype(np.float64)
+    exits = fixed + (mutants == 0)
+    transient: Floats = 1.0 - exits
     # An absorbing state has no flips; an exit makes its equation x = right.
-    exits, fixed = np.zeros(states), np.zeros(states)
-    exits[[0, -1]] = fixed[-1] = 1
-    transient = 1 - exits
+    flips[exits > 0] = 0
     chain = multigrid.Operator(flips, exits)
-    try:
-        with np.errstate(all="ignore"):
-            steps = multigrid.solve(chain, transient, lambda _: _TOLERANCE)
-            longest = float(steps.max())
-            slack = _TOLERANCE / (2000 * longest)
-            chance = multigrid.solve(chain, fixed, lambda h: slack * h + _NEGLIGIBLE)
-            allowed = _TOLERANCE * chance + _NEGLIGIBLE
-            steps_if_fixed = multigrid.solve(chain, chance * transient, lambda _: allowed)
-    except multigrid.NoConvergence:
-        raise AccuracyError(
-            f"the exact chain did not converge: on more than {ELIMINATE_AT_MOST} sites it cannot "
-            "resolve states that last beyond about 1e15 steps. Use less unequal weights, a smaller "
-            'w or b, or method="martingale", which gives bounds on rho from unfinished runs'
-        ) from None
-    rho, if_fixed, in_all = (float(x[lone].mean()) for x in (chance, steps_if_fixed, steps))
-    return absorption.from_moments(rho, if_fixed, in_all, longest)
+    steps = multigrid.solve(chain, transient, lambda _: TOLERANCE)
+    longest = float(steps.max())
+    slack = TOLERANCE / (2000 * longest)
+    chance = multigrid.solve(chain, fixed, lambda h: slack * h + _NEGLIGIBLE)
+    allowed = TOLERANCE * chance + _NEGLIGIBLE
+    steps_if_fixed = multigrid.solve(chain, chance * transient, lambda _: allowed)
+    return Moments(starts @ chance, starts @ steps_if_fixed, starts @ steps, longest)

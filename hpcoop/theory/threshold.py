@@ -2,15 +2,18 @@
 
 To first order in w, rho - 1/N is proportional to b B - c C, with
 
-    B = sum_jm (M A)_jm (1 + sigma_rel v_m) tau_jm,    C = sum_jl M_jl k_l tau_jl,
+    B = sum_jm (M G)_jm tau_jm,    C = sum_jl M_jl cost_l tau_jl.
 
-where tau are the pair coalescence times, k the degrees, and M = A diag(1/k) A - diag(k) says who
-competes with whom for a site. This is the method of Allen and others (Nature, 2017), for
-accumulated payoffs and benefits that vary. Where all sites are alike, C / B comes to
+G_lm is what a cooperator at m gives l when b = 1, and cost_l what it pays when c = 1. tau are
+the pair coalescence times. M says who competes with whom, and its rows sum to zero. This is the
+method of Allen and others (Nature, 2017) and of McAvoy and Allen (2021). Under each rule an
+ancestor moves from i to j at the rate L_ij / m_i, with links L and masses m:
 
-    (N - 2) / (N p - 2) / (1 + sigma_rel mean(v)),
-
-with p the chance that a random walk is back after two steps: 1/k if all links are equal.
+    rule          L                    m        M off its diagonal
+    death-birth   A                    k        L diag(1/m) L
+    imitation     A + identity         k + 1    L diag(1/m) L
+    pairwise      A                    k        L
+    birth-death   A_ij / (k_i k_j)     1 / k    L
 """
 
 import math
@@ -23,35 +26,65 @@ from scipy import sparse
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.space.convert import as_graph
+from hpcoop.model import Model
+from hpcoop.model.fitness import payoffs_of
+from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, GOODS, IMITATION, PARAMETERS
 from hpcoop.space.graphs import Graph
-from hpcoop.space.sites import checked_landscape
 from hpcoop.theory.absorption import AccuracyError
 from hpcoop.theory.coalescence import pair_times
 
 MAX_SITES = 5000
 
 
-def critical_ratio(graph: Any, landscape: ArrayLike | None = None, sigma_rel: float = 0.0) -> float:
+def critical_ratio(
+    graph: Any,
+    landscape: ArrayLike | None = None,
+    sigma_rel: float = 0.0,
+    game: str = PARAMETERS["game"].default,
+    rule: str = PARAMETERS["rule"].default,
+    payoffs: str = PARAMETERS["payoffs"].default,
+) -> float:
     """The b/c above which one cooperator fixes with a chance above 1/N, under weak selection.
 
-    Cycles and tori may have any size, other graphs up to 5,000 sites. If no positive b/c favours
-    cooperation, as on a star or a complete graph, the result is ``math.inf``, with a warning.
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        Cycles and tori may have any size, and other graphs up to 5,000 sites.
+    landscape : array, optional
+        A value from -1 to 1 for each site.
+    sigma_rel : float
+        The strength of the landscape, sigma / b, from 0 to 1.
+    game : "donation", "ff" or "pf"
+        As in ``Model``. The other games have no b and c.
+    rule, payoffs : str
+        As in ``Model``. Linear and exponential fitness give the same threshold.
+
+    Returns
+    -------
+    float
+        The threshold. If no positive b/c favours cooperation, as on a star, or on any lattice
+        under birth-death, it is ``math.inf``, with a warning.
     """
-    graph = as_graph(graph)
-    sigma_rel = checks.number("sigma_rel", sigma_rel, 0, 1)
+    if not (isinstance(game, str) and game in GOODS):
+        raise InputError(
+            f"game is {game!r:.100}, but a critical b/c needs a game with a benefit and a cost: "
+            f"{checks.suggestion(game, GOODS)}"
+        )
+    sigma_rel = PARAMETERS["sigma_rel"].checked(sigma_rel)
+    model = Model(graph, landscape, 1, sigma_rel, 1, 0, game=game, rule=rule, payoffs=payoffs)
+    graph = model.graph
     if math.isinf(seconds(graph)):
         raise InputError(
             f"{graph.name} has {graph.size:,} sites, but the critical b/c is computed for up to "
             f"{MAX_SITES:,}: use a smaller graph, or a cycle or torus, which may have any size"
         )
-    richness = 1 + sigma_rel * checked_landscape(graph, landscape)
-    benefit, cost = (_by_coalescence if graph.kind == "general" else _closed_form)(graph, richness)
+    benefit, cost = _closed_form(model) if _has_closed_form(graph) else _by_coalescence(model)
     if benefit > 0:
         return cost / benefit
     warnings.warn(
-        f"no positive b/c favours cooperation on {graph.name} under weak selection: a larger "
-        "benefit does not raise a cooperator's chance to take over, so the threshold is infinite",
+        f"no positive b/c favours cooperation on {graph.name} under weak selection and {rule} "
+        "updating: a larger benefit does not raise a cooperator's chance to take over, "
+        "so the threshold is infinite",
         stacklevel=2,
     )
     return math.inf
@@ -59,32 +92,59 @@ def critical_ratio(graph: Any, landscape: ArrayLike | None = None, sigma_rel: fl
 
 def seconds(graph: Graph) -> float:
     """Rough CPU seconds of ``critical_ratio``, from the size alone; infinite past the limit."""
-    if graph.kind != "general":
+    if _has_closed_form(graph):
         return 1e-8 * graph.size
     return 5e-7 * graph.size**2 + 1.5e-9 * graph.size**3 if graph.size <= MAX_SITES else math.inf
 
 
-def _closed_form(graph: Graph, richness: NDArray[np.float64]) -> tuple[float, float]:
-    assert graph.shape is not None
-    squared_weights = sum(4 if side == 2 else 2 for side in graph.shape)  # a side of 2: one link
-    back = squared_weights / (2 * len(graph.shape)) ** 2
-    return (graph.size * back - 2) * float(richness.mean()), graph.size - 2
+def _has_closed_form(graph: Graph) -> bool:
+    return graph.shape is not None  # a periodic square lattice
 
 
-def _by_coalescence(graph: Graph, richness: NDArray[np.float64]) -> tuple[float, float]:
+def _closed_form(model: Model) -> tuple[float, float]:
+    """(B, C) where all sites are alike, from the mean tau of sites one to three steps apart."""
+    size, shape = model.graph.size, model.graph.shape
+    assert shape is not None
+    degree = 2 * len(shape)
+    squared_weights = sum(4 if side == 2 else 2 for side in shape)  # a side of 2 has one link
+    back = squared_weights / degree**2  # the chance that a walk is back after two steps
+    one, two, three = size - 1, size - 2, size - 3 + size * back
+    benefit, cost = float(two - one), float(one)
+    if model.rule in (DEATH_BIRTH, IMITATION):
+        direct = 2 / degree if model.rule == IMITATION else 0
+        benefit, cost = three - one + direct * benefit, two + direct * cost
+    return benefit * float(model.benefits.mean()) * (degree if model.game == "pf" else 1), cost
+
+
+def _ancestry(model: Model) -> tuple[sparse.csr_array, NDArray[np.float64]]:
+    """The links and masses of the table above, scaled so that no product overflows."""
+    links, masses = model.graph.adjacency, model.graph.degrees
+    if model.rule == IMITATION:
+        links, masses = links + sparse.eye_array(masses.size), masses + 1
+    links, masses = links / masses.max(), masses / masses.max()
+    if model.rule == BIRTH_DEATH:
+        masses = 1 / masses
+        links = sparse.diags_array(masses) @ links @ sparse.diags_array(masses)
+    return sparse.csr_array(links), masses
+
+
+def _by_coalescence(model: Model) -> tuple[float, float]:
     """(B, C), with a B that cannot be told from zero returned as zero."""
-    unit = graph.degrees.max()
-    links, degrees = graph.adjacency / unit, graph.degrees / unit
-    rivals = links @ (sparse.diags_array(1 / degrees) @ links).toarray()
+    graph, (links, masses) = model.graph, _ancestry(model)
+    rivals = links.toarray()
+    if model.rule in (DEATH_BIRTH, IMITATION):
+        rivals = links @ (rivals / masses[:, None])
     # Rows of M sum to zero. A diagonal made so has no cancellation where one link dominates.
     np.fill_diagonal(rivals, 0)
     np.fill_diagonal(rivals, -rivals.sum(axis=1))
-    helpers = (links @ rivals) * richness[:, None]
-    uncancelled = (links @ np.abs(rivals)) * richness[:, None]
-    rivals *= degrees
+    alone, gain = payoffs_of(model)
+    unit = np.abs(alone).max()
+    gifts = sparse.csr_array((gain[0] / unit, graph.adjacency.indices, graph.adjacency.indptr))
+    helpers, uncancelled = rivals @ gifts, np.abs(rivals) @ gifts
+    rivals *= -alone[1] / unit
 
     before = np.full(2, np.inf)
-    for times in pair_times(graph):
+    for times in pair_times(links, masses):
         benefit, cost = now = np.array([np.vdot(helpers, times), np.vdot(rivals, times)])
         change, before = np.abs(now - before), now
         rounding = 1e-12 * np.vdot(uncancelled, times)
