@@ -1,17 +1,16 @@
 """Running kernels on several cores, in a way that Ctrl-C can interrupt."""
 
 import math
-import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from threading import TIMEOUT_MAX
 from typing import TypeVar
 
 import numpy as np
 
 from hpcoop import checks
+from hpcoop.cores import usable_cores
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -28,19 +27,6 @@ class Stop:
 
     def is_set(self) -> bool:
         return bool(self.flag[0])
-
-
-def usable_cores() -> int:
-    """The cores that the affinity mask, a container's quota and Slurm leave this process."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
-    if (given := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
-        limits.append(int(given))
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):  # no cgroup, or a quota of "max"
-        pass
-    return min((limit for limit in limits if limit), default=1)
 
 
 def checked_threads(threads: int | None) -> int:

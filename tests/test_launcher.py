@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from launching import needs_mpi
 
 from hpcoop.sweep.launcher import (
     MPICH_MPIEXEC,
@@ -33,6 +34,11 @@ OPEN_MPI = {"OMPI_COMM_WORLD_SIZE": "8", "OMPI_COMM_WORLD_RANK": "5", "PMIX_RANK
         (HYDRA, Launch(MPICH_MPIEXEC, 8, 5, "PMI")),
         (STEP | HYDRA, Launch(MPICH_MPIEXEC, 8, 5, "PMI")),
         (STEP | OPEN_MPI, Launch(OPEN_MPI_MPIEXEC, 8, 5, "PMIx")),
+        (STEP | {"PMI_PORT": "n1:4", "PMI_ID": "2"}, Launch(MPICH_MPIEXEC, None, 2, "PMI")),
+        ({"PMI_ID": "0"}, Launch(MPICH_MPIEXEC, None, 0, "PMI")),
+        ({"PALS_RANKID": "0"}, Launch("Cray PALS", None, 0, "PMI")),
+        ({"PALS_RANKID": "2", "PMI_SIZE": "4"}, Launch("Cray PALS", 4, 2, "PMI")),
+        ({"PMIX_RANK": "2"}, Launch("a PMIx launcher", None, 2, "PMIx")),
     ],
 )
 def test_the_innermost_launcher_is_found(env, expected):
@@ -79,9 +85,21 @@ def test_several_tasks_without_an_mpi_library_are_told_how_to_get_one():
     assert "pip install mpich" in message
 
 
+@needs_mpi
 def test_tasks_that_cannot_see_each_other_are_refused():
     message = ask_for_the_world(**STEP).stderr.splitlines()[-1]
-    if "no MPI library" in message:
-        pytest.skip("needs an MPI library: pip install mpich")
     assert "InputError: srun (4 tasks" in message
     assert "srun --mpi=" in message
+
+
+@needs_mpi
+@pytest.mark.parametrize(
+    "env", [{"PALS_RANKID": "1"}, {"PALS_RANKID": "0", "PALS_LOCAL_SIZE": "2"}]
+)
+def test_a_launcher_that_gives_no_count_cannot_make_tasks_collide(env):
+    assert "sees 1 process" in ask_for_the_world(**env).stderr
+
+
+@needs_mpi
+def test_the_only_task_of_a_launcher_that_gives_no_count_runs_alone():
+    assert ask_for_the_world(PALS_RANKID="0").stdout == "None\n"

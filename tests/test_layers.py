@@ -8,7 +8,7 @@ import hpcoop
 DOWNWARDS = """
     __main__ cli analysis sweep store tasks engines theory games landscapes model
     space/landscapes space/correlation space/convert space/readers space/sites space/graphs space
-    kernels threads terminal __init__ checks _version
+    kernels threads cores terminal __init__ checks _version
 """
 
 

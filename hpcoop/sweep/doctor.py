@@ -78,7 +78,7 @@ def _describe_mpi(result: _Report, found: Findings, launch: launcher.Launch | No
         return
     result.facts["MPI"] = "none"
     if "no_mpi" in found:
-        needed = launch is not None and launch.tasks > 1
+        needed = launch is not None and launch.tasks != 1
         (result.problems if needed else result.notes).append(found["no_mpi"])
 
 

@@ -6,6 +6,7 @@ worse, every task takes itself for a whole job. The launcher's own count of task
 environment, shows that up. A single task never loads MPI.
 """
 
+import ctypes
 import os
 import re
 import sys
@@ -16,14 +17,26 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from hpcoop import terminal
 from hpcoop.checks import InputError
-from hpcoop.threads import usable_cores
+from hpcoop.cores import count_in, cpus_of, usable_cores
 
 SRUN = "srun"
 OPEN_MPI_MPIEXEC = "Open MPI's mpiexec"
 MPICH_MPIEXEC = "MPICH's mpiexec"
 OPEN_MPI = "Open MPI"
 WARNING = "Warning: "
+ALONE = "To run one process that takes no notice of the launcher, add --alone."
+
+# Launchers that tell a task its rank, but perhaps not how many tasks there are.
+_RANK_VARIABLES = {
+    "PALS_RANKID": ("Cray PALS", "PMI"),
+    "ALPS_APP_PE": ("aprun", "PMI"),
+    "MV2_COMM_WORLD_RANK": ("mpirun_rsh", "PMI"),
+    "PMIX_RANK": ("a PMIx launcher", "PMIx"),
+    "PMI_RANK": ("a PMI launcher", "PMI"),
+    "PMI_ID": (MPICH_MPIEXEC, "PMI"),
+}
 
 
 @dataclass(frozen=True)
@@ -31,13 +44,13 @@ class Launch:
     """What the innermost launcher announced to this process."""
 
     name: str
-    tasks: int
+    tasks: int | None  # None if the launcher does not say
     rank: int
     interface: str | None  # "PMIx", "PMI", or None if the launcher offers neither
 
     def __str__(self) -> str:
-        tasks = f"{self.tasks} task{'s' * (self.tasks != 1)}"
-        return f"{self.name} ({tasks}, {self.interface or 'neither PMIx nor PMI'})"
+        tasks = f"{terminal.counted(self.tasks, 'task')}, " if self.tasks else ""
+        return f"{self.name} ({tasks}{self.interface or 'neither PMIx nor PMI'})"
 
 
 def detect(env: Mapping[str, str] = os.environ) -> Launch | None:
@@ -45,17 +58,45 @@ def detect(env: Mapping[str, str] = os.environ) -> Launch | None:
 
     An mpiexec in a Slurm job may itself use srun, so it is looked for first. SLURM_NTASKS
     counts for nothing: it is also set for a lone process in a batch script.
+
+    Parameters
+    ----------
+    env
+        The environment of the process.
     """
-    if tasks := _count(env, "OMPI_COMM_WORLD_SIZE"):
-        return Launch(OPEN_MPI_MPIEXEC, tasks, _count(env, "OMPI_COMM_WORLD_RANK"), "PMIx")
-    step_tasks = _count(env, "SLURM_STEP_NUM_TASKS")
-    if tasks := _count(env, "PMI_SIZE"):
-        name = SRUN if step_tasks and "MPI_LOCALNRANKS" not in env else MPICH_MPIEXEC
-        return Launch(name, tasks, _count(env, "PMI_RANK"), "PMI")
+    if tasks := count_in(env, "OMPI_COMM_WORLD_SIZE"):
+        return Launch(OPEN_MPI_MPIEXEC, tasks, count_in(env, "OMPI_COMM_WORLD_RANK"), "PMIx")
+    if "PMI_PORT" in env and env.get("PMI_ID", "").isdecimal():
+        return Launch(MPICH_MPIEXEC, None, count_in(env, "PMI_ID"), "PMI")
+    step_tasks, rank = count_in(env, "SLURM_STEP_NUM_TASKS"), count_in(env, "PMI_RANK")
+    tasks = count_in(env, "PMI_SIZE")
+    if tasks and ("MPI_LOCALNRANKS" in env or not (step_tasks or "PALS_RANKID" in env)):
+        return Launch(MPICH_MPIEXEC, tasks, rank, "PMI")
     if step_tasks:
+        if _was_typed_in_a_task(env):
+            return None
         interface = "PMIx" if "PMIX_RANK" in env else None
-        return Launch(SRUN, step_tasks, _count(env, "SLURM_PROCID"), interface)
+        if tasks or "PALS_RANKID" in env:
+            interface = "PMI"
+        return Launch(SRUN, step_tasks, count_in(env, "SLURM_PROCID"), interface)
+    for variable, (name, interface) in _RANK_VARIABLES.items():
+        if env.get(variable, "").isdecimal():
+            return Launch(name, tasks or None, count_in(env, variable), interface)
     return None
+
+
+def _was_typed_in_a_task(env: Mapping[str, str]) -> bool:
+    """Whether the shell of `srun --pty bash` started this process. No other task then runs it.
+
+    An interactive shell has a terminal, and gives each command a process group of its own.
+    """
+    if "SLURM_PTY_PORT" not in env:
+        return False
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+        return os.getpgid(count_in(env, "SLURM_TASK_PID")) != os.getpgid(0)
+    except OSError:
+        return False
 
 
 def world() -> Any:
@@ -72,20 +113,48 @@ def world() -> Any:
     if not mpi.Is_initialized():
         # An MPI that fails to start ends the process, so the remedy has to come first.
         if library == OPEN_MPI and launch.interface is None:
-            raise InputError(f"{launch} cannot start {library}. {remedy(library)}")
+            raise InputError(f"{launch} cannot start {library}. {remedy(library)} {ALONE}")
         if launch.rank == 0 and launch.interface and not _usual_pair(launch, library):
-            doubt = f"{launch} may not match {library}. {remedy(library)}"
-            print(WARNING + doubt, file=sys.stderr, flush=True)
+            terminal.say(f"{WARNING}{launch} may not match {library}. {remedy(library)}")
         if len(os.environ.get("SLURM_GTIDS", "").split(",")) > (os.cpu_count() or 1):
             # Only under its own mpiexec does Open MPI notice that ranks must share cores.
             os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
-        mpi.Init_thread(mpi.THREAD_SERIALIZED)
-    if mpi.COMM_WORLD.size == 1:
-        raise InputError(
-            f"{launch} does not match the MPI library: {library} sees 1 process, "
-            f"so each task would run the whole job. {remedy(library)}"
-        )
-    return mpi.COMM_WORLD
+        if not _call_without_gil(
+            "MPI_Init_thread", None, None, mpi.THREAD_SERIALIZED, ctypes.byref(ctypes.c_int())
+        ):
+            mpi.Init_thread(mpi.THREAD_SERIALIZED)
+        mpi.COMM_WORLD.Set_errhandler(mpi.ERRORS_RETURN)
+    if mpi.COMM_WORLD.size > 1:
+        return mpi.COMM_WORLD
+    on_node = max(count_in(os.environ, name) for name in ("MPI_LOCALNRANKS", "PALS_LOCAL_SIZE"))
+    if launch.tasks is None and launch.rank == 0 and on_node <= 1:
+        return None
+    raise InputError(
+        f"{launch} does not match the MPI library: {library} sees 1 process, "
+        f"so each task would run the whole job. {remedy(library)} {ALONE}"
+    )
+
+
+def finalize() -> None:
+    """End MPI if it was started. That waits for all the other ranks."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    is_running = mpi and mpi.Is_initialized() and not mpi.Is_finalized()
+    if mpi and is_running and not _call_without_gil("MPI_Finalize"):
+        mpi.Finalize()
+
+
+def _call_without_gil(name: str, *arguments: object) -> bool:
+    """Call a function of the MPI library, if it can be found.
+
+    mpi4py keeps the GIL while MPI starts and ends, so no thread could give up on a missing rank.
+    """
+    try:
+        function = getattr(ctypes.CDLL(sys.modules["mpi4py.MPI"].__file__), name)
+    except (OSError, AttributeError):
+        return False
+    if code := function(*arguments):
+        raise OSError(f"{name} has failed with error {code}")
+    return True
 
 
 def load_mpi() -> Any:
@@ -99,8 +168,8 @@ def load_mpi() -> Any:
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"no MPI library can be loaded ({str(error).splitlines()[0]}). On a cluster, load "
-            "its MPI module; on a laptop, `pip install mpich`. Or run without mpiexec or srun: "
-            "that needs no MPI and uses all the cores of one machine."
+            "its MPI module; on a laptop, `pip install mpich`. Or run without mpiexec or srun, or "
+            "with --alone: that needs no MPI and uses all the cores of one machine."
         ) from error
     return MPI
 
@@ -112,7 +181,7 @@ def loaded_mpi_libraries() -> list[str]:
     it a communicator then crashes.
     """
     try:
-        maps = Path("/proc/self/maps").read_text(errors="replace")
+        maps = Path("/proc/self/maps").read_text(encoding="utf-8", errors="replace")
     except OSError:
         return []
     return sorted(set(re.findall(r"/.*/libmpi(?:ch)?\.so[.\d]*$", maps, re.MULTILINE)))
@@ -137,14 +206,20 @@ def slurm_plugin(library: str) -> str:
 
 
 def threads_per_rank(comm: Any) -> int:
-    """How many threads this rank should compute on. All ranks of ``comm`` must call it."""
-    own = _cpus_of(0)
+    """How many threads this rank should compute on.
+
+    Parameters
+    ----------
+    comm
+        The communicator, all of whose ranks must make this call, or None for a lone process.
+    """
+    own = cpus_of(0)
     on_node = [own]
     if comm is not None:
         node = comm.Split_type(load_mpi().COMM_TYPE_SHARED)
         on_node = node.allgather(own)
         node.Free()
-    bound = own != _cpus_of(os.getppid())
+    bound = own != cpus_of(os.getppid())
     return min(usable_cores(), cpu_share(own, on_node, bound=bound))
 
 
@@ -157,22 +232,10 @@ def cpu_share(
     means four cores, unless the launcher has ``bound`` each rank to more of its own.
     """
     users = Counter(cpu for cpus in on_node for cpu in cpus)
-    if allocated := _count(env, "SLURM_CPUS_ON_NODE"):
+    if allocated := count_in(env, "SLURM_CPUS_ON_NODE"):
         fair = int(sum(Fraction(1, users[cpu]) for cpu in own))
         return max(1, min(fair, allocated // len(on_node)))
     launch = detect(env)
     if launch is None or bound or "SLURM_CPUS_PER_TASK" in env:
         return max(1, sum(users[cpu] == 1 for cpu in own))
     return 1
-
-
-def _cpus_of(pid: int) -> Set[int]:
-    try:
-        return os.sched_getaffinity(pid)
-    except (AttributeError, OSError):  # macOS has no affinity masks
-        return set(range(os.cpu_count() or 1))
-
-
-def _count(env: Mapping[str, str], name: str) -> int:
-    text = env.get(name, "")
-    return int(text) if text.isdecimal() else 0
