@@ -3,8 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from threading import TIMEOUT_MAX
+from concurrent import futures
+from threading import Thread
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from hpcoop.cores import usable_cores
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait for a thread
 
 
 class Stop:
@@ -44,12 +45,53 @@ def map_on_threads(
     """Do all the work by the monotonic ``deadline``, or raise TimeoutError.
 
     The calling thread only waits, so it can take Ctrl-C.
+
+    Parameters
+    ----------
+    work
+        Called with each item, and with a request to stop that it should look at often.
+    items
+        The results come in their order.
+    threads
+        How many items are worked on at once.
+    deadline
+        A value of ``time.monotonic``.
     """
-    timeout = min(deadline - time.monotonic(), TIMEOUT_MAX / 2)
     stop = Stop()
-    pool = ThreadPoolExecutor(threads)
+    pool = futures.ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(lambda item: work(item, stop), items, timeout=timeout))
+        pending = [pool.submit(work, item, stop) for item in items]
+        return [_result_of(future, deadline) for future in pending]
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def interruptibly(work: Callable[..., _Result], *arguments: object) -> _Result:
+    """Make a long call that cannot stop, such as one to LAPACK, so that Ctrl-C can abandon it.
+
+    Parameters
+    ----------
+    work
+        It must release the GIL, and change nothing that outlives an interrupted caller.
+    *arguments
+        What ``work`` is called with.
+    """
+    future: futures.Future[_Result] = futures.Future()
+
+    def call() -> None:
+        try:
+            future.set_result(work(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=call, daemon=True).start()
+    return _result_of(future, math.inf)
+
+
+def _result_of(future: futures.Future[_Result], deadline: float) -> _Result:
+    while not future.done():
+        if (left := deadline - time.monotonic()) <= 0:
+            raise TimeoutError
+        futures.wait([future], min(left, _WAKE_SECONDS))
+    return future.result()

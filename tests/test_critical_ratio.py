@@ -1,4 +1,6 @@
+import _thread
 import math
+import threading
 from decimal import Decimal, localcontext
 
 import long_arithmetic
@@ -124,3 +126,20 @@ def test_imitation_needs_two_more_than_the_degree(graph, degree):
 def test_a_game_without_b_and_c_is_refused_by_name():
     with pytest.raises(ValueError, match=r"Constant.*benefit and a cost"):
         critical_ratio("cycle:10", game=games.Constant(1.1))
+
+
+def test_ctrl_c_does_not_wait_for_the_eigenvectors(monkeypatch):
+    may_end, has_ended = threading.Event(), threading.Event()
+
+    def slow_eigh(matrix):
+        _thread.interrupt_main()
+        try:
+            may_end.wait(60)
+        finally:
+            has_ended.set()
+
+    monkeypatch.setattr(np.linalg, "eigh", slow_eigh)
+    with pytest.raises(KeyboardInterrupt):
+        critical_ratio(irregular_graph(9, 0, 1))
+    assert not has_ended.is_set()
+    may_end.set()

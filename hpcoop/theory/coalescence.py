@@ -11,10 +11,13 @@ matrix products: time N^3 in all, for N^2 unknowns.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
+
+from hpcoop.threads import interruptibly
 
 Floats = NDArray[np.float64]
 
@@ -26,21 +29,29 @@ def pair_times(links: sparse.csr_array, masses: Floats) -> Iterator[Floats]:
     """Yield ever better values of tau, so that the caller can see what has settled.
 
     Nothing is yielded if parts of the graph are too weakly joined to tell from separate ones.
+
+    Parameters
+    ----------
+    links
+        A symmetric matrix, whose diagonal does not count.
+    masses
+        The m_i, one for each site.
     """
     root = np.sqrt(masses / masses.sum())
     walk = sparse.diags_array(1 / masses) @ (links - sparse.diags_array(links.diagonal()))
     walk /= walk.sum(axis=1).max()  # the unit of time is free
     leaving = walk.sum(axis=1)
     laplacian = np.diag(leaving) - root[:, None] * walk.toarray() / root
-    rates, modes = linalg.eigh(laplacian, overwrite_a=True, driver="evd")
+    rates, modes = interruptibly(np.linalg.eigh, laplacian)  # SciPy's would keep the GIL
     del laplacian
     if rates[1] < 1e-14:
         return
     rates[0], modes[:, 0] = 0, root
-    system = linalg.lu_factor(_diagonal_response(rates, modes), overwrite_a=True)
+    system = interruptibly(
+        partial(linalg.lu_factor, overwrite_a=True), _diagonal_response(rates, modes)
+    )
 
-    times = np.zeros(links.shape)
-    for _ in range(_REFINEMENTS):
+    def correction(times: Floats) -> Floats:
         source = walk @ times - leaving[:, None] * times
         source = (2 + source + source.T) * root[:, None] * root
         np.fill_diagonal(source, 0)
@@ -49,9 +60,12 @@ def pair_times(links: sparse.csr_array, masses: Floats) -> Iterator[Floats]:
         unknowns = linalg.lu_solve(system, np.append(diagonal, source[0, 0]))
         source -= (modes.T * unknowns[:-1]) @ modes
         change = (modes @ _divided(source, rates) @ modes.T) / root[:, None] / root
-        times += (change + change.T) / 2 + unknowns[-1]
+        return (change + change.T) / 2 + unknowns[-1]
+
+    times = np.zeros(links.shape)
+    for _ in range(_REFINEMENTS):
+        times += interruptibly(correction, times)
         np.fill_diagonal(times, 0)
-        del source, change
         yield times
 
 
@@ -80,4 +94,4 @@ def _spectral_sum(modes: Floats, weights: Floats) -> Floats:
     above, below = (
         modes[:, part] * np.sqrt(np.abs(weights[part])) for part in (weights > 0, weights < 0)
     )
-    return above @ above.T - below @ below.T
+    return interruptibly(lambda: above @ above.T - below @ below.T)
