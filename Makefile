@@ -38,7 +38,7 @@ parallel: ## build .venv-parallel against this machine's MPI and parallel HDF5
 	PYTHON="$(PYTHON)" slurm/build-parallel.sh "$(PARALLEL_VENV)"
 
 test-cluster: $(VENV)/.with-mpich,test ## test under a throw-away Slurm (as root, after `make parallel`)
-	HPCOOP_PARALLEL_VENV="$(PARALLEL_VENV)" tests/cluster/with-slurm.sh $(BIN)/python -m pytest tests/cluster
+	HPCOOP_PARALLEL_VENV="$(PARALLEL_VENV)" tests/cluster/with-nodes.sh $(BIN)/python -m pytest tests/cluster
 
 # A stamp's name lists the extras that were installed. pip would byte-compile on one core, and
 # the libraries' own tests too.

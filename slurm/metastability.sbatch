@@ -1,8 +1,8 @@
 #!/bin/bash
-# Long time series on large lattices, which requeue themselves until they are done:
+# A sweep of long time series or of lifetimes, which requeues itself until it is done:
 #     source .venv-parallel/bin/activate
 #     sbatch slurm/metastability.sbatch JOB.toml OUT.h5
-# Trajectories are checkpointed, so they may outlast the time limit. Their units are long and few:
+# Their blocks are checkpointed, so they may outlast the time limit. The units are long and few:
 # ask for no more tasks than `hpcoop sweep --dry-run` counts units. Options to sbatch override
 # those below. With MPICH, export SLURM_MPI_TYPE=pmi2.
 #SBATCH --job-name=hpcoop-metastability
@@ -14,10 +14,19 @@
 #SBATCH --open-mode=append
 job=${1:?give the job file} out=${2:?give the result file}
 
-# --wait ends the other tasks if one dies. Status 75 means stopped early, with all work kept.
+# Where a rank had to be killed, srun reports that, so the sweep writes its own status here.
+export HPCOOP_STATUS_FILE
+HPCOOP_STATUS_FILE=$(mktemp "$PWD/.hpcoop-status-XXXXXX")
+trap 'rm -f "$HPCOOP_STATUS_FILE"' EXIT
+
+# Some versions of srun do not inherit --cpus-per-task. --wait ends the other tasks if one dies.
 status=0
-srun --mpi="${SLURM_MPI_TYPE:-pmix}" --wait=30 python -m hpcoop.sweep "$job" -o "$out" || status=$?
-if [ $status -eq 75 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt "${MAX_REQUEUES:-50}" ]; then
+srun --mpi="${SLURM_MPI_TYPE:-pmix}" ${SLURM_CPUS_PER_TASK:+--cpus-per-task="$SLURM_CPUS_PER_TASK"} \
+  --wait=30 python -m hpcoop.sweep "$job" -o "$out" || status=$?
+if [ -s "$HPCOOP_STATUS_FILE" ]; then read -r status <"$HPCOOP_STATUS_FILE"; fi
+
+# Status 75 means stopped early, with all work kept.
+if [ "$status" -eq 75 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt "${MAX_REQUEUES:-50}" ]; then
   scontrol requeue "$SLURM_JOB_ID"
 fi
-exit $status
+exit "$status"

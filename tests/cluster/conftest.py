@@ -8,7 +8,7 @@ from .rig import MIXED, TINY, WHEEL, Sweep
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup():
-    """Only with-slurm.sh sets the variable, so no test ever submits to a real cluster."""
+    """Only with-nodes.sh sets the variable, so no test ever submits to a real cluster."""
     if not os.environ.get("HPCOOP_TEST_SLURM"):
         pytest.skip("needs Slurm, Open MPI and parallel HDF5: `make parallel`, `make test-cluster`")
 

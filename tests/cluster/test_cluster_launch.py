@@ -80,7 +80,7 @@ def test_the_doctor_finds_the_wrong_launcher(launcher, python):
 def test_the_doctor_passes_a_fitting_launcher(launcher):
     status, text = doctor(launch(launcher, 3))
     assert status == 0, text
-    assert text.count("Ranks 3 on 1 node") == 1
+    assert text.count("Ranks 3 on ") == 1
     assert "Threads 1 a rank" in text
     assert ("parallel: all ranks" in text) == (FITTING[launcher] == PARALLEL)
 
