@@ -11,17 +11,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rasterio
 from PIL import Image
 
 import hpcoop
 from hpcoop.space.correlation import sci_with_error
 
 
-def write_holed(path: Path, cells: np.ndarray) -> None:
+def in_ring(cells: np.ndarray) -> np.ndarray:
     down, across = np.indices(cells.shape) / len(cells) - 0.5
-    in_ring = abs(np.hypot(down, across) - 0.33) < 0.17
+    return np.where(abs(np.hypot(down, across) - 0.33) < 0.17, cells, -9999)
+
+
+def write_esri(path: Path, cells: np.ndarray) -> None:
     header = f"ncols {len(cells)}\nnrows {len(cells)}\nNODATA_value -9999"
-    np.savetxt(path, np.where(in_ring, cells, -9999), "%g", header=header, comments="")
+    np.savetxt(path, in_ring(cells), "%g", header=header, comments="")
+
+
+def write_geotiff(path: Path, cells: np.ndarray) -> None:
+    profile = {"dtype": "float32", "nodata": -9999, "compress": "lzw"}
+    with rasterio.open(path, "w", "GTiff", *cells.shape, 1, **profile) as raster:
+        raster.write(in_ring(cells), 1)
 
 
 def write_points(path: Path, cells: np.ndarray) -> None:
@@ -37,7 +47,8 @@ WRITERS = {
         path, sep=";", decimal=","
     ),
     "x-y-value.csv": write_points,
-    "ring-of-data.asc": write_holed,
+    "ring-of-data.asc": write_esri,
+    "ring-of-data.tif": write_geotiff,
 }
 
 

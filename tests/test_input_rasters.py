@@ -171,6 +171,6 @@ def test_options_for_tables_are_not_ignored(tmp_path):
 
 def test_a_missing_library_names_the_install_command(tmp_path, monkeypatch):
     tifffile.imwrite(tmp_path / "a.tif", GREY)
-    monkeypatch.setitem(sys.modules, "tifffile", None)
-    with pytest.raises(ValueError, match="pip install tifffile"):
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    with pytest.raises(ValueError, match="pip install rasterio"):
         hpcoop.read_landscape(tmp_path / "a.tif")

@@ -1,7 +1,11 @@
 """Landscapes in tables: however saved, a table is read rightly or refused with the remedy."""
 
 import csv
+import itertools
+import zipfile
+from pathlib import Path
 
+import networkx
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -11,9 +15,10 @@ import hpcoop
 from hpcoop.space.readers.text import read_text
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(mean of the|no data are|extreme values|if it is)"
+    "ignore:.*(mean of the|no data are|extreme values|if it is|far from square)"
 )
 
+INPUTS = Path(__file__).parent / "inputs"
 GENERATOR = np.random.default_rng(0)
 MAPS = {
     "fractions": GENERATOR.normal(5, 4, (6, 5)).round(3),
@@ -396,3 +401,62 @@ def test_what_may_be_the_index_of_one_or_two_rows_gets_a_warning(tmp_path, text)
         doubted = hpcoop.read_landscape(path)
     assert doubted.graph.grid_shape[1] == 5
     assert hpcoop.read_landscape(path, index=True).graph.grid_shape[1] == 4
+
+
+def test_cells_that_hang_together_are_a_grid_however_few(read):
+    text = (INPUTS / "u_grid.csv").read_text()
+    found = read(text)
+    assert round(hpcoop.sci(found.graph, found.values), 2) == 3.59
+    with pytest.warns(UserWarning, match="2 patches of a grid.*--join grid"):
+        assert read(text.replace("30,0,3\n", "")).graph.grid is None
+
+
+@pytest.mark.parametrize("separator", "\t ,;")
+@pytest.mark.parametrize("labels", [range(1, 6), (2, 3, 5, 8, 9), "abcde"])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC])
+def test_the_header_of_write_table_with_a_column_of_text(read, separator, labels, quoting):
+    table = pd.read_csv(INPUTS / "r_table_text_last.txt", sep="\t").set_axis(list(labels))
+    moisture = expected(np.array([40.5, 22.5, 31.5, 12.5, 55.5]))
+    graph = networkx.path_graph(table.index)
+    for order in itertools.permutations(table.columns):
+        text = table[list(order)].to_csv(sep=separator, index_label=False, quoting=quoting)
+        assert read(text, graph, column="moisture").values == pytest.approx(moisture), order
+    found = hpcoop.read_landscape(INPUTS / "r_table_text_last.txt", column="moisture")
+    assert found.values == pytest.approx(moisture)
+
+
+@pytest.mark.parametrize(
+    ("rows", "place"),
+    [
+        ([[5, 2, "=A1"], [3, 7, "=A2"]], "row 1, column 3"),
+        ([[5, 2], [3, 7], ["=A1", "=B1"]], "row 3, column 1"),
+        ([["=1", "=2"]], "row 1, column 1"),
+    ],
+)
+def test_whole_rows_and_columns_of_uncomputed_formulas(tmp_path, rows, place):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(tmp_path / "map.xlsx")
+    with pytest.raises(ValueError, match=f"{place}: the formula.*open and save"):
+        hpcoop.read_landscape(tmp_path / "map.xlsx")
+
+
+def test_zeros_that_stand_in_for_the_results_of_formulas(tmp_path):
+    def saved(*results):
+        with (
+            zipfile.ZipFile(INPUTS / "uncomputed_formulas.xlsx") as old,
+            zipfile.ZipFile(tmp_path / "map.xlsx", "w") as new,
+        ):
+            for name in old.namelist():
+                part = old.read(name).replace(b' fullCalcOnLoad="1"', b"")
+                for result in results:
+                    part = part.replace(b"</f><v>0<", b"</f><v>%d<" % result, 1)
+                new.writestr(name, part)
+        return hpcoop.read_landscape(tmp_path / "map.xlsx")
+
+    with pytest.raises(ValueError, match=r"row 1, column 4: the formula.*open and save"):
+        hpcoop.read_landscape(INPUTS / "uncomputed_formulas.xlsx")
+    with pytest.warns(UserWarning, match="Every formula gave 0"):
+        saved()
+    assert not saved(6, 7, 8).warnings

@@ -1,6 +1,7 @@
 """The flags that say how a landscape and its graph are read. The readers load when they run."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,7 @@ def _either(name: str, description: str) -> Callable[[Any], Any]:
 
 
 _FLAGS = (
-    _option("--graph", "An edge list, GraphML or matrix file, or text like torus:10x10."),
+    _option("--graph", "A file of edges, a network or a matrix, or text like torus:10x10."),
     _option("--periodic", "Join a grid's opposite edges: a torus, or a cycle.", is_flag=True),
     _option("--lattice", "A grid's links: square (default), triangular or moore."),
     _option("--join", "How x, y points are linked: grid, delaunay or nearest."),
@@ -31,20 +32,26 @@ _FLAGS = (
     _option("--scale", "How values come into [-1, 1]: auto (default), centre, range or none."),
     _option("--nodata", "The number that marks cells without data, or none."),
     _option("--layout", "What the table is: grid, nodes or points."),
-    _option("--column", "The name or number of the column of values."),
+    _option("--column", "The column of values, or the attribute of a network's nodes."),
     _either("header", "Whether the first row names the columns."),
     _either("index", "Whether the first column labels the rows."),
     _option("--skip-rows", "Pass over this many rows at the top.", type=int),
     _option("--decimal", "The decimal mark: point or comma."),
     _option("--encoding", "The code page of text that is not Unicode, such as cp1251."),
     _option("--sheet", "The sheet of a workbook, or the page of a TIFF."),
+    _option("--variable", "The variable of a NetCDF or MATLAB file."),
+    _option("--band", "The band of a TIFF or NetCDF raster: its name, or its number from 1."),
+    _option("--drop-missing", "Leave out the nodes that have no value.", is_flag=True),
     _option("--channel", "What counts in a colour image: red, green, blue or brightness."),
     _option("--weight", "The graph file's column or attribute of weights, or none."),
     _option("--merge-edges", "Make repeated and directed edges into single links.", is_flag=True),
+    _option("--drop-self-loops", "Leave out links from a node to itself.", is_flag=True),
+    _option("--links", "What the graph's table lists: edges, matrix, neighbours or adjlist."),
     _option("--match-case", "Tell node a from node A in an edge list.", is_flag=True),
     _either("graph-header", "--header, for the graph file."),
     _option("--graph-skip-rows", "--skip-rows, for the graph file.", type=int),
     _option("--graph-sheet", "--sheet, for the graph file."),
+    _option("--graph-variable", "--variable, for the graph file."),
 )
 
 
@@ -68,25 +75,39 @@ def read_files(file: Path, source: str | None, flags: dict[str, Any]) -> "Landsc
         The values of all other flags of the command.
     """
     from hpcoop.space.readers.landscape import landscape_from
-    from hpcoop.space.readers.options import GRAPH_OPTIONS, LANDSCAPE_OPTIONS, checked_options
+    from hpcoop.space.readers.options import (
+        GRAPH_OPTIONS,
+        LANDSCAPE_OPTIONS,
+        LINK_OPTIONS,
+        Doubt,
+        checked_options,
+    )
     from hpcoop.space.readers.sources import graph_from
 
     for_map = {key: flags.pop(key) for key in LANDSCAPE_OPTIONS}
-    for_graph = {key: flags.pop(key) for key in ("weight", "merge_edges", "match_case")}
-    own = ("header", "skip_rows", "sheet")
+    for_graph = {key: flags.pop(key) for key in ("links", "match_case")}
+    own = ("header", "skip_rows", "sheet", "variable")
     for_graph |= {key: flags.pop(f"graph_{key}") for key in own}
-    options = checked_options(for_map, LANDSCAPE_OPTIONS)
     if source is None:
         if any(for_graph.values()):
-            raise InputError("--weight, --merge-edges, --match-case and --graph-... need a --graph")
-        return landscape_from(file, None, options)
+            raise InputError("--links, --match-case and --graph-... need a --graph")
+        return landscape_from(file, None, checked_options(for_map, LANDSCAPE_OPTIONS))
     shared = ("encoding", "decimal", "largest_component", "join", "neighbours")
     for_graph |= {key: for_map[key] for key in shared}
+    for_graph |= {key: for_map.pop(key) for key in LINK_OPTIONS}
+    options = checked_options(for_map, LANDSCAPE_OPTIONS)
+
+    def for_graph_file(text: str) -> str:
+        for key in own:
+            flag = key.replace("_", "-")
+            text = text.replace(f"--{flag}", f"--graph-{flag}")
+        return text
+
     try:
         graph = graph_from(source, checked_options(for_graph, GRAPH_OPTIONS))
     except InputError as error:
-        text = str(error)
-        for flag in ("header", "skip-rows", "sheet"):
-            text = text.replace(f"--{flag}", f"--graph-{flag}")
-        raise InputError(text) from None
-    return landscape_from(file, graph, options)
+        raise InputError(for_graph_file(str(error))) from None
+    doubts = [f"{graph.name}: {note}" for note in graph.notes if isinstance(note, Doubt)]
+    graph.notes = tuple(for_graph_file(note) for note in graph.notes if not isinstance(note, Doubt))
+    landscape = landscape_from(file, graph, options)
+    return replace(landscape, warnings=(*map(for_graph_file, doubts), *landscape.warnings))

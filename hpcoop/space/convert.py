@@ -11,26 +11,53 @@ if TYPE_CHECKING:
 
 
 def as_graph(source: Any, **options: Any) -> Graph:
-    """Make a graph from text, a file, a networkx graph or an adjacency matrix, dense or sparse.
+    """Make a graph from text, a file, a networkx graph or an adjacency matrix.
 
-    Text is like "cycle:100", "torus:10x10", "grid:20x30" or "scale-free:200,seed=1"; a file
-    is an edge list, GraphML, a matrix or a table of points. docs/own-data.md has every form and
-    the ``options`` of files. A disconnected graph is refused unless ``largest_component=True``.
+    Parameters
+    ----------
+    source
+        Text like "cycle:100", "torus:10x10", "grid:20x30" or "scale-free:200,seed=1"; a networkx
+        graph; a dense or sparse matrix; or the path of an edge list, a list of neighbours, a
+        matrix, a table of points, or a file in GraphML, GML, Pajek or graph6.
+    **options
+        How to read it: docs/own-data.md explains each. A graph that is disconnected, is directed
+        or has self-loops needs ``largest_component``, ``merge_edges`` or ``drop_self_loops``.
+
+    Returns
+    -------
+    Graph
+        Its ``notes`` say how a file was read.
     """
     if isinstance(source, Graph) and not options:
         return source
+    from hpcoop.space.readers.options import Doubt
     from hpcoop.space.readers.sources import graph_from_keywords
 
-    return graph_from_keywords(source, options)
+    graph = graph_from_keywords(source, options)
+    for note in graph.notes:
+        if isinstance(note, Doubt) and graph is not source:
+            warn(f"{graph.name}: {note}", stacklevel=2)
+    return graph
 
 
 def read_landscape(path: str | os.PathLike[str], graph: Any = None, **options: Any) -> "Landscape":
-    """Read a grid, a table of nodes or points, a .npy array, an image or an ESRI ASCII grid.
+    """Read a landscape from a table, an array, an image, a GIS raster or a network's nodes.
 
-    Without ``graph``, a grid lies on an open square lattice and points are joined by Delaunay
-    triangulation. Use the ``graph`` of the result, since cells without data are left out of it.
-    The ``options`` are the flags of ``hpcoop predict`` (see docs/own-data.md), such as
-    ``periodic=True``, ``coarsen=4``, ``scale="none"`` and ``largest_component=True``.
+    Parameters
+    ----------
+    path
+        The file.
+    graph
+        Anything that ``as_graph`` takes. Without it, a grid lies on an open square lattice, points
+        are joined by Delaunay triangulation, and a network file brings its own links.
+    **options
+        The flags of ``hpcoop predict`` (see docs/own-data.md), such as ``periodic=True``,
+        ``coarsen=4``, ``band=2``, ``scale="none"`` and ``largest_component=True``.
+
+    Returns
+    -------
+    Landscape
+        Use its ``graph`` with its ``values``, since cells without data are left out of both.
     """
     from hpcoop.space.readers.landscape import landscape_from
     from hpcoop.space.readers.options import LANDSCAPE_OPTIONS, as_keywords, checked_options

@@ -150,9 +150,25 @@ def from_adjacency(
     nodes: Sequence[str] | None = None,
     positions: NDArray[np.float64] | None = None,
     largest_component: bool = False,
+    merge_edges: bool = False,
+    drop_self_loops: bool = False,
 ) -> Graph:
-    """Check a matrix of weights and make it a graph."""
-    links = _checked_links(matrix, nodes)
+    """Check a matrix of weights and make it a graph.
+
+    Parameters
+    ----------
+    matrix
+        The weights, dense or sparse.
+    name, nodes, positions
+        The graph's label, and the name and the x and y of each site.
+    largest_component
+        Keep the largest part of a disconnected graph.
+    merge_edges
+        Give a link the mean weight of the one or two directed edges between its ends.
+    drop_self_loops
+        Ignore the diagonal.
+    """
+    links = _checked_links(matrix, nodes, merge_edges, drop_self_loops)
     kept = _largest_part(links)
     dropped: list[str] = []
     if not kept.all():
@@ -169,6 +185,31 @@ def from_adjacency(
     if size >= 3 and links.nnz == 2 * size and (links != (ring := cycle(size)).adjacency).nnz == 0:
         return Graph(name or ring.name, grid=ring.grid, **labels)
     return Graph(name or f"graph:{size}", adjacency=links, **labels)
+
+
+def without_sites(graph: Graph, kept: NDArray[np.bool_], *, largest_component: bool) -> Graph:
+    """A part of a graph.
+
+    Parameters
+    ----------
+    graph
+        The whole graph.
+    kept
+        For each site, whether it stays. The sites that stay keep their order.
+    largest_component
+        Keep only the largest part, if they are disconnected.
+    """
+    checks.whole("the number of sites with data", int(kept.sum()), 2)
+    names = np.array(graph.nodes or [str(site) for site in range(graph.size)], dtype=object)
+    part = from_adjacency(
+        graph.adjacency[kept][:, kept],
+        name=f"{graph.name},sites={kept.sum()}",
+        nodes=list(names[kept]),
+        positions=None if graph.positions is None else graph.positions[kept],
+        largest_component=largest_component,
+    )
+    part.notes = graph.notes
+    return part
 
 
 def to_arrays(graph: Graph) -> dict[str, NDArray]:
@@ -202,7 +243,9 @@ def from_arrays(name: str, arrays: Mapping[str, Any]) -> Graph:
     return Graph(name, adjacency=links, nodes=nodes, positions=held.get("positions"))
 
 
-def _checked_links(matrix: Any, nodes: Sequence[str] | None) -> sparse.csr_array:
+def _checked_links(
+    matrix: Any, nodes: Sequence[str] | None, merge_edges: bool, drop_self_loops: bool
+) -> sparse.csr_array:
     try:
         matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
         numeric = matrix.dtype.kind in "biuf"
@@ -227,15 +270,20 @@ def _checked_links(matrix: Any, nodes: Sequence[str] | None) -> sparse.csr_array
             f"{first_link(pairs.row[bad], pairs.col[bad])}: give weights of 0 or more"
         )
     if (loops := np.flatnonzero(links.diagonal())).size:
-        raise InputError(
-            f"graph links {_site(nodes, loops[0])} to itself: remove self-loops (the diagonal)"
-        )
+        if not drop_self_loops:
+            raise InputError(
+                f"graph links {_site(nodes, loops[0])} to itself: remove self-loops (the "
+                "diagonal), or give --drop-self-loops"
+            )
+        links = sparse.csr_array(links - sparse.diags_array(links.diagonal()))
+    if merge_edges:
+        links = (links + links.T) * (links.sign() + links.sign().T).power(-1)
     # Weights computed as w(i, j) and w(j, i) may differ in their last digits.
     uneven = (abs(links - links.T) > 1e-12 * links).tocoo()
     if uneven.nnz:
         raise InputError(
             f"graph is directed: the weight {first_link(uneven.row, uneven.col)} differs from "
-            "the weight back; give a symmetric matrix, such as (A + A.T) / 2"
+            "the weight back; give a symmetric matrix, or --merge-edges for the mean of the two"
         )
     links = sparse.csr_array(links.maximum(links.T))
     links.sort_indices()

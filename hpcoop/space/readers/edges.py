@@ -1,6 +1,7 @@
 """Graphs in tables: edge lists with names and weights, and adjacency matrices."""
 
 import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,52 @@ _END_NAMES = (
 )
 WEIGHT_NAMES = ("weight", "weights", "w", "strength", "value")
 MERGE = "--merge-edges makes one undirected link of all between two nodes, of their mean weight"
+
+
+def linked(matrix: Any, options: Options, notes: list[str], **labels: Any) -> Graph:
+    """The graph of a matrix of weights, mended as far as the user allows.
+
+    Parameters
+    ----------
+    matrix
+        The weights, dense or sparse.
+    options, notes
+        The user's choices, and the list to which they are added.
+    **labels
+        The ``name``, ``nodes`` and ``positions`` of the graph.
+    """
+    if options.drop_self_loops:
+        notes.append("Any link from a node to itself is left out.")
+    if options.merge_edges:
+        notes.append("All edges between two nodes make one link, of their mean weight.")
+    graph = graphs.from_adjacency(
+        matrix,
+        largest_component=options.largest_component,
+        merge_edges=options.merge_edges,
+        drop_self_loops=options.drop_self_loops,
+        **labels,
+    )
+    if graph.dropped:
+        notes.append(f"Left out {len(graph.dropped):,} nodes outside the largest component.")
+    return graph
+
+
+def with_konect_sides(text: str, options: Options, notes: list[str]) -> str:
+    """Heed the first line of a KONECT edge list, which says what its numbers mean.
+
+    Parameters
+    ----------
+    text
+        The text of any edge list.
+    options, notes
+        The user's choices, and the list to which the reading is added.
+    """
+    if re.match(r"(?i)\s*%\s*asym\b", text) and not options.merge_edges:
+        raise InputError(f"the first row says that the edges are directed ({MERGE})")
+    if not re.match(r"(?i)\s*%\s*bip\b", text):
+        return text
+    notes.append("The graph is bipartite: its nodes are L1, L2, ... and R1, R2, ...")
+    return re.sub(r'(?m)^([ \t"]*)(\d+[ \t,;"]+)(?=\d)', r"\1L\2R", text)
 
 
 def without_attributes(text: str) -> str:
@@ -51,7 +98,13 @@ def matrix_graph(table: Table, name: str, options: Options, notes: list[str]) ->
         if square.numbers.diagonal().any() and above.height and _named_ends(above.row_text(-1)):
             continue
         symmetric = (square.numbers == square.numbers.T).all()
-        if size < 4 and (square.numbers.diagonal().any() or not symmetric):
+        hollow = not square.numbers.diagonal().any()
+        if size < 4 and options.links is None and not (hollow and symmetric):
+            mended = (hollow and options.merge_edges) or (symmetric and options.drop_self_loops)
+            if mended and not above.height:
+                raise InputError(
+                    f"{size} rows of {size} are ambiguous: give --links edges or matrix"
+                )
             continue
         names = _matrix_labels(table, square, int(columns[0]) - 1 if labelled else None)
         if size < 4 and above.height and (above.kinds[-1] < LEVEL).any() and names is None:
@@ -60,9 +113,7 @@ def matrix_graph(table: Table, name: str, options: Options, notes: list[str]) ->
         if (weights < 0).any():
             raise square.refusal(weights < 0, "is a negative weight: give weights of 0 or more")
         notes.append(f"Read an adjacency matrix of {size} rows.")
-        return graphs.from_adjacency(
-            weights, name=name, nodes=names, largest_component=options.largest_component
-        )
+        return linked(weights, options, notes, name=name, nodes=names)
     return None
 
 
@@ -103,14 +154,10 @@ def edge_graph(table: Table, name: str, options: Options, notes: list[str]) -> G
         if directed.any():
             raise body[:, kind].refusal(directed, f"edges do not fit the model ({MERGE})")
     weights = _weights(frame, columns, options, notes)
-    nodes, ends = _numbered_ends(body[:, list(columns)], options, notes)
-    if (loops := ends[:, 0] == ends[:, 1]).any():
-        raise body[:, columns[0]].refusal(loops, "is linked to itself: remove the self-loop")
-    links = _links(body, ends, weights, nodes, options, notes)
+    nodes, ends = _edge_ends(body[:, list(columns)], options, notes)
+    links = listed_links(body[:, columns[0]], ends, weights, nodes, options, notes)
     try:
-        return graphs.from_adjacency(
-            links, name=name, nodes=nodes, largest_component=options.largest_component
-        )
+        return linked(links, options, notes, name=name, nodes=nodes)
     except InputError as error:
         if frame.names is None and np.isin(ends, ends[0]).sum() == 2:
             raise InputError(f"{error}; if row {body.line(0)} is names, give --header") from None
@@ -205,13 +252,28 @@ def _weights(
     return weights.ravel()
 
 
-def _numbered_ends(
+def _edge_ends(
     pairs: Table, options: Options, notes: list[str]
 ) -> tuple[list[str], NDArray[np.intp]]:
-    """The nodes, whole numbers by size and other names as they first occur, and each edge's two."""
     if (unnamed := pairs.kinds == EMPTY).any():
         raise pairs.refusal(unnamed, "is no node: give two in every row")
     written = [text for pair in zip(*map(pairs.column_text, (0, 1)), strict=True) for text in pair]
+    nodes, sites = numbered_nodes(written, options, notes)
+    return nodes, sites.reshape(-1, 2)
+
+
+def numbered_nodes(
+    written: list[str], options: Options, notes: list[str]
+) -> tuple[list[str], NDArray[np.intp]]:
+    """The nodes, whole numbers by size and other names as they first occur, and each name's site.
+
+    Parameters
+    ----------
+    written
+        Names as they stand in the file.
+    options, notes
+        The choice of ``match_case``, and the list to which the reading is added.
+    """
     name_of = {text: cells.node_name(text) for text in dict.fromkeys(written)}
     if not options.match_case:
         spelling: dict[str, str] = {}
@@ -223,10 +285,10 @@ def _numbered_ends(
     if all(re.fullmatch(r"-?\d{1,18}", name) for name in nodes):
         nodes.sort(key=int)
     site_of = {name: site for site, name in enumerate(nodes)}
-    return nodes, np.array([site_of[name_of[text]] for text in written]).reshape(-1, 2)
+    return nodes, np.array([site_of[name_of[text]] for text in written])
 
 
-def _links(
+def listed_links(
     body: Table,
     ends: NDArray[np.intp],
     weights: NDArray[np.float64],
@@ -234,7 +296,23 @@ def _links(
     options: Options,
     notes: list[str],
 ) -> sparse.csr_array:
-    """Each link must be listed once, or else all of them once each way with the same weight."""
+    """Each link must be listed once, or else all of them once each way with the same weight.
+
+    Parameters
+    ----------
+    body
+        The cell in which each edge starts, for messages.
+    ends, weights
+        The two sites and the weight of each edge.
+    nodes
+        The name of each site.
+    options, notes
+        The user's choices, and the list to which the reading is added.
+    """
+    if (loops := ends[:, 0] == ends[:, 1]).any():
+        if not options.drop_self_loops:
+            raise body.refusal(loops, "is linked to itself: remove it, or give --drop-self-loops")
+        body, ends, weights = body[~loops, :], ends[~loops], weights[~loops]
     size = len(nodes)
     keys = ends.min(axis=1) * size + ends.max(axis=1)
     pairs, first, pair_of, counts = np.unique(

@@ -87,7 +87,7 @@ def numeric_frame(table: Table, options: Options, notes: list[str]) -> Frame:
     if header is not None:
         start = next(row for row in range(header + 1, start + 1) if not _gives_units(table, row))
     elif options.header is not False:
-        above = (row for row in reversed(range(start)) if _spans(table, row, start))
+        above = (row for row in reversed(range(start)) if _spans(table, row, start, options))
         header = next(above, None)
     if header is None and options.header:
         header, start = start, start + 1
@@ -188,7 +188,7 @@ def _holds_data(table: Table, row: int) -> bool:
     return last[filled[0]] == TEXT or filled.size >= (last != EMPTY).sum()
 
 
-def _spans(table: Table, row: int, start: int) -> bool:
+def _spans(table: Table, row: int, start: int, options: Options) -> bool:
     """Does a row of text have a name for every column of the body, or for all but the first?"""
     named = table.kinds[row] != EMPTY
     used = np.flatnonzero((table.kinds[start : start + 1000] != EMPTY).any(axis=0))
@@ -201,6 +201,11 @@ def _spans(table: Table, row: int, start: int) -> bool:
     # A title may have as many words by chance, and 1,5 below one name is no two columns.
     names = Frame(table, table.row_text(row)[: table.lengths[row]])
     quoted = table.separator == JOINER and " " not in "".join(names.names or ())
-    known = quoted or names.find(("x", "v1", *VALUE_NAMES)) is not None
+    asked = cells.heading(str(options.column or "x"))
+    known = quoted or names.find((asked, "x", "v1", *VALUE_NAMES)) is not None
+    # R numbers its rows from 1; nor is a title parted by tabs, or a column of text part of a grid.
+    known |= table.height - start > 3 and counts_from(table.numbers[start:, 0]) == 1
+    known |= table.separator == "\t" and used.size > 2
+    known |= bool((table.kinds[start:, 1:] == TEXT).all(axis=0).any())
     one_column = table.separator == "," and used.size == 2
     return (known and not one_column) or names.has_serial_names()

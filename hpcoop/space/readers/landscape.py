@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 from hpcoop.checks import InputError
 from hpcoop.space import graphs
 from hpcoop.space.graphs import Graph
-from hpcoop.space.readers import images, nodes, points, rasters, scaling
+from hpcoop.space.readers import gis, images, networks, nodes, points, rasters, scaling
 from hpcoop.space.readers.delimited import split_text
-from hpcoop.space.readers.formats import file_format
+from hpcoop.space.readers.formats import NETWORKS, file_format, text_format
 from hpcoop.space.readers.frames import counts_from
+from hpcoop.space.readers.georeference import Georeference, note_oblong_cells
 from hpcoop.space.readers.layouts import Readings, table_readings
+from hpcoop.space.readers.network_files import read_network
 from hpcoop.space.readers.options import (
     LANDSCAPE_OPTIONS,
+    LINK_OPTIONS,
     Doubt,
     Options,
     as_keywords,
@@ -29,6 +32,8 @@ from hpcoop.space.readers.text import checked_file, path_from, read_text
 from hpcoop.space.readers.workbook import read_workbook
 
 Values = NDArray[np.float64]
+
+_MISSING = "give a value for every site, or --drop-missing to leave out those without one"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,7 @@ class Landscape:
     values: Values
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    _georeference: Georeference | None = field(default=None, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
         return np.array(self.values, dtype=dtype)
@@ -64,7 +70,7 @@ def landscape_from(
     notes: list[str] = []
     warnings: list[str] = []
     with naming(file):
-        readings = _readings(file, graph, options, notes)
+        readings, graph = _readings(file, graph, options, notes)
         readings = replace(readings, values=scaling.without_nodata(readings, options))
         if (gaps := np.isnan(readings.values)).any():
             warnings.append(
@@ -73,6 +79,12 @@ def landscape_from(
             )
         graph, values = placed(readings, graph, file.name, options, notes)
         values = scaling.scaled(values, options.scale, readings.words, notes)
+    if (place := readings.georeference) is not None:
+        note_oblong_cells(*place.cell_sides(), notes)
+        # Sites can be traced back to cells unless a graph of the user's own has lost some.
+        place = place.coarsened(options.coarsen)
+        if graph.nodes is not None and graph.size != place.shape[0] * place.shape[1]:
+            place = None
     if abs(mean := float(values.mean())) > 1e-9:
         warnings.append(
             f"The mean of the landscape is {mean:+.3g}, not zero. That alone moves rho/rho0, like "
@@ -85,28 +97,42 @@ def landscape_from(
         )
     doubts = [note for note in notes if isinstance(note, Doubt)]
     sure = tuple(note for note in notes if note not in doubts)
-    return Landscape(graph, values, sure, (*map(str, doubts), *warnings))
+    return Landscape(graph, values, sure, (*map(str, doubts), *warnings), place)
 
 
-def _readings(file: Path, graph: Graph | None, options: Options, notes: list[str]) -> Readings:
-    kind = file_format(file)
-    if kind in ("npy", "png", "tiff"):
-        _check_no_table_options(options)
-    if kind == "npy":
-        return rasters.array_readings(file, notes)
-    if kind in ("png", "tiff"):
-        return (images.png_readings if kind == "png" else images.tiff_readings)(
-            file, options, notes
-        )
-    if kind == "zip":
-        if file.suffix.lower() in (".npz", ".ods", ".zip"):
+def _readings(
+    file: Path, graph: Graph | None, options: Options, notes: list[str]
+) -> tuple[Readings, Graph | None]:
+    """The values in a file, and their graph: the one given, or else that of a network file."""
+    kind, text = file_format(file), ""
+    if kind == "text":
+        text = read_text(file, options.encoding, notes)
+        kind = "esri" if rasters.is_esri(text) else text_format(file, text)
+    _check_options_apply(kind, graph, options)
+    if kind in NETWORKS:
+        network = read_network(file, text, kind, notes)
+        readings = networks.node_readings(network, options, notes)
+        graph = graph or networks.networkx_graph(network, file.name, options, notes)
+    elif kind == "npy":
+        readings = rasters.array_readings(rasters.load_array(file), notes)
+    elif kind == "mat":
+        array = rasters.load_matlab(file, options, notes, square=False)
+        readings = rasters.array_readings(array, notes)
+    elif kind == "png":
+        readings = images.png_readings(file, options, notes)
+    elif kind in ("tiff", "netcdf"):
+        readings = gis.gis_readings(file, kind, options, notes)
+    elif kind == "esri":
+        readings = rasters.esri_readings(file, text, options, notes)
+    elif kind == "Matrix Market":
+        raise InputError("Matrix Market is read as a graph: give it with --graph, and a landscape")
+    elif kind == "zip":
+        if file.suffix.lower() in (".npz", ".zip"):
             raise InputError(f"{file.suffix} is not read: save the map as .npy, xlsx or CSV")
-        return table_readings(read_workbook(file, options, notes), graph, options, notes)
-    text = read_text(file, options.encoding, notes)
-    if rasters.is_esri(text):
-        _check_no_table_options(options)
-        return rasters.esri_readings(text, options, notes)
-    return table_readings(split_text(text, options, notes), graph, options, notes)
+        readings = table_readings(read_workbook(file, options, notes), graph, options, notes)
+    else:
+        readings = table_readings(split_text(text, options, notes), graph, options, notes)
+    return readings, graph
 
 
 def placed(
@@ -119,15 +145,11 @@ def placed(
     if readings.points is not None and not named:
         points.check_distinct(readings)
         if graph is not None and graph.grid is None:
-            return graph, _at_sites(readings, graph, _rows_by_position(readings, graph, notes))
+            rows = _rows_by_position(readings, graph, options, notes)
+            return _at_sites(readings, graph, rows, options, notes)
         cells = points.as_cells(readings, options, notes)
         if cells is None and graph is None:
-            graph, values = points.joined(readings, name, options, notes)
-            if graph.dropped:
-                notes.append(
-                    f"Left out {len(graph.dropped):,} points outside the largest component."
-                )
-            return graph, values
+            return points.joined(readings, name, options, notes)
         if cells is None:
             raise InputError("the points are scattered, and fit no lattice: leave the graph out")
     elif readings.nodes is not None and not _only_numbers_rows(readings, graph):
@@ -135,7 +157,8 @@ def placed(
             graph = _graph_of_numbered_nodes(readings, options)
         if options.coarsen > 1:
             raise InputError("--coarsen needs a grid, not a list of nodes")
-        return graph, _at_sites(readings, graph, nodes.rows_for(graph, readings.nodes, notes))
+        rows = nodes.rows_for(graph, readings.nodes, options, notes)
+        return _at_sites(readings, graph, rows, options, notes)
     else:
         cells = np.atleast_2d(readings.values)
     cells = cells.T if cells.shape[1] == 1 else cells
@@ -179,26 +202,42 @@ def _cells_on(
             notes.append(f"Left out {lost:,} cells outside the largest component.")
         return graph, graph.grid.gather(cells.reshape(grid.shape))
     values = grid.gather(cells) if grid is not None and fits_grid else cells.ravel()
-    if np.isnan(values).any():
-        site = int(np.argmax(np.isnan(values)))
-        raise InputError(f"site {site} of {graph.name} has no data: give a value for every site")
-    return graph, values
+    return _without_missing(graph, values, options, notes)
 
 
-def _at_sites(readings: Readings, graph: Graph, rows: NDArray[np.intp]) -> Values:
-    values = readings.values[rows]
-    if np.isnan(values).any():
+def _at_sites(
+    readings: Readings, graph: Graph, rows: NDArray[np.intp], options: Options, notes: list[str]
+) -> tuple[Graph, Values]:
+    values = np.where(rows < 0, np.nan, readings.values[rows])
+    if np.isnan(values).any() and not options.drop_missing:
         assert readings.source is not None
-        place = readings.source.place(int(rows[np.isnan(values)].min()), 0)
-        raise InputError(f"{place} has no data: give a value for every node of {graph.name}")
-    return values
+        place = readings.source.place(row := int(rows[np.isnan(values)].min()), 0)
+        node = f" for {readings.nodes.row_text(row)[0]!r}" if readings.nodes else ""
+        raise InputError(f"{place} has no data{node}: {_MISSING}")
+    return _without_missing(graph, values, options, notes)
 
 
-def _rows_by_position(readings: Readings, graph: Graph, notes: list[str]) -> NDArray[np.intp]:
+def _without_missing(
+    graph: Graph, values: Values, options: Options, notes: list[str]
+) -> tuple[Graph, Values]:
+    if (valued := ~np.isnan(values)).all():
+        return graph, values
+    if not options.drop_missing:
+        raise InputError(f"site {np.argmin(valued)} of {graph.name} has no data: {_MISSING}")
+    part = graphs.without_sites(graph, valued, largest_component=options.largest_component)
+    notes.append(f"Left out {graph.size - part.size:,} of the {graph.size:,} nodes.")
+    assert part.nodes is not None
+    value_of = dict(zip(graph.nodes or map(str, range(graph.size)), values, strict=True))
+    return part, np.array([value_of[node] for node in part.nodes])
+
+
+def _rows_by_position(
+    readings: Readings, graph: Graph, options: Options, notes: list[str]
+) -> NDArray[np.intp]:
     assert readings.points is not None
     if graph.positions is None:
         if readings.nodes is not None:
-            return nodes.rows_for(graph, readings.nodes, notes)
+            return nodes.rows_for(graph, readings.nodes, options, notes)
         raise InputError(f"{graph.name} has no x and y to match the points with: add a node column")
     if len(readings.points) != graph.size + len(graph.dropped):
         raise InputError(
@@ -232,9 +271,20 @@ def _graph_of_numbered_nodes(readings: Readings, options: Options) -> Graph:
     return graphs.lattice_graph(1, count, periodic=options.periodic)
 
 
-def _check_no_table_options(options: Options) -> None:
+def _check_options_apply(kind: str, graph: Graph | None, options: Options) -> None:
+    if options.band is not None and kind not in ("tiff", "netcdf"):
+        raise InputError("--band is for TIFF and NetCDF files: leave it out")
+    if options.variable is not None and kind not in ("mat", "netcdf"):
+        raise InputError("--variable is for NetCDF and MATLAB files: leave it out")
+    for key in LINK_OPTIONS:
+        if getattr(options, key) and (graph is not None or kind not in NETWORKS):
+            raise InputError(
+                f"{key} is an option of the graph, not of this file: give it with --graph, "
+                "to as_graph, or in a job's graph = {path = ...}"
+            )
     listed = options.layout not in (None, "grid") or options.column is not None
-    if listed or options.header or options.index or options.skip_rows:
+    is_grid = kind not in ("table", "zip", "Matrix Market", *NETWORKS)
+    if is_grid and (listed or options.header or options.index or options.skip_rows):
         raise InputError(
             "this format is always one whole grid: --layout, --column, --header, --index and "
             "--skip-rows are for tables in text or xlsx"

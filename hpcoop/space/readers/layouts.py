@@ -19,6 +19,7 @@ from hpcoop.space.readers.frames import (
     counts_from,
     numeric_frame,
 )
+from hpcoop.space.readers.georeference import Georeference
 from hpcoop.space.readers.options import Doubt, Options
 from hpcoop.space.readers.table import Table
 
@@ -36,6 +37,7 @@ class Readings:
     points: NDArray[np.float64] | None = None
     numbered: bool = False
     words: bool = False
+    georeference: Georeference | None = None
 
 
 def table_readings(
@@ -94,6 +96,10 @@ def _node_readings(frame: Frame, options: Options, notes: list[str]) -> Readings
     if node is None:
         named = np.flatnonzero((frame.body.kinds == TEXT).all(axis=0))
         indexed = frame.has_unnamed_index() or frame.body.width == 2 or options.layout == "nodes"
+        if frame.has_unnamed_index() or options.column is not None:
+            # Words that repeat are classes, such as kinds of soil.
+            counts = [len(set(frame.body.column_text(at))) for at in named.tolist()]
+            named = named[np.equal(counts, frame.body.height)]
         node = int(named[0]) if named.size else 0 if indexed else None
     if node is None and options.index:
         node = 0

@@ -1,10 +1,7 @@
-"""Graphs that come through networkx: its own objects, and GraphML files."""
+"""Graphs that come through networkx: their links, and values that their nodes hold."""
 
-import io
 import math
-import warnings
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,31 +10,56 @@ from scipy import sparse
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.space import graphs
 from hpcoop.space.graphs import Graph
-from hpcoop.space.readers.edges import MERGE
-from hpcoop.space.readers.options import Options, optional_library, unless_damaged
+from hpcoop.space.readers import cells
+from hpcoop.space.readers.delimited import JOINER
+from hpcoop.space.readers.edges import MERGE, linked
+from hpcoop.space.readers.layouts import Readings
+from hpcoop.space.readers.options import Options, chosen
+from hpcoop.space.readers.table import make_table
+
+_NOT_VALUES = ("id", "label", "name", "x", "y", "z")
 
 
 def is_networkx(source: Any) -> bool:
     return any(kind.__module__.startswith("networkx.") for kind in type(source).__mro__)
 
 
-def read_graphml(file: Path, text: str, options: Options, notes: list[str]) -> Graph:
-    """The graph in a GraphML file, whose decoded ``text`` serves if it misstates its encoding."""
-    networkx = optional_library("networkx", "reading GraphML")
-    with unless_damaged("GraphML"), warnings.catch_warnings(action="ignore"):
-        try:
-            network = networkx.read_graphml(io.BytesIO(file.read_bytes()))
-        except (SyntaxError, ValueError, LookupError):
-            network = networkx.parse_graphml(text[text.index("<") : text.rindex(">") + 1])
-    # igraph numbers its nodes n0, n1, ... and keeps their names apart.
-    names = dict(network.nodes(data="name"))
-    numbered = list(names) == [f"n{site}" for site in range(len(names))]
-    if numbered and None not in names.values() and len(set(names.values())) == len(names):
-        network = networkx.relabel_nodes(network, names)
-        notes.append("Nodes go by their attribute 'name'.")
-    return networkx_graph(network, file.name, options, notes)
+def node_readings(network: Any, options: Options, notes: list[str]) -> Readings:
+    """An attribute of the nodes, as a landscape.
+
+    Parameters
+    ----------
+    network
+        A networkx graph.
+    options, notes
+        The choice of ``column``, and the list to which the reading is added.
+    """
+    defaults = network.graph.get("node_default", {})
+    held = [defaults | attributes for _, attributes in network.nodes(data=True)]
+    keys = list(dict.fromkeys(key for attributes in held for key in attributes))
+    if options.column is None:
+        keys = [
+            key
+            for key in keys
+            if key.lower() not in _NOT_VALUES
+            and any(cells.classify(str(each.get(key)))[0] <= cells.LEVEL for each in held)
+        ]
+    if not keys:
+        raise InputError(
+            "the nodes of this network hold no values: give a table of node, value as the "
+            "landscape, and this file with --graph (graph= in Python or a job)"
+        )
+    key = keys[chosen("column", options.column, keys, "attributes of nodes")]
+    notes.append(f"The values are the nodes' attribute {key!r} (--column).")
+    lines = [f"{node}{JOINER}{each.get(key)}" for node, each in zip(network, held, strict=True)]
+    table = make_table(lines, range(1, len(lines) + 1), JOINER, decimal=options.decimal)
+    column = table[:, 1]
+    if (worded := np.flatnonzero(column.kinds == cells.TEXT)).size:
+        node, text = map(cells.quoted, table.row_text(int(worded[0])))
+        raise InputError(f"node {node} has the {key} {text}: give a number, rich or poor")
+    words = bool((column.kinds == cells.LEVEL).any())
+    return Readings(column.values(notes).ravel(), column, table[:, 0], words=words)
 
 
 def networkx_graph(network: Any, name: str | None, options: Options, notes: list[str]) -> Graph:
@@ -53,6 +75,8 @@ def networkx_graph(network: Any, name: str | None, options: Options, notes: list
     default = network.graph.get("edge_default", {}).get(key, 1)
     weights: dict[tuple[int, ...], list[float]] = defaultdict(list)
     for one, other, attributes in network.edges(data=True):
+        if one == other and options.drop_self_loops:
+            continue
         given = attributes.get(key, default)
         try:
             weight = float(given)
@@ -70,12 +94,13 @@ def networkx_graph(network: Any, name: str | None, options: Options, notes: list
     ends = np.array(list(weights), dtype=np.int32).reshape(-1, 2)
     means = np.array([sum(parallel) / len(parallel) for parallel in weights.values()])
     half = sparse.csr_array((means, tuple(ends.T)), shape=(len(names), len(names)))
-    return graphs.from_adjacency(
+    return linked(
         half + half.T,
+        options,
+        notes,
         name=name,
         nodes=None if names == [str(site) for site in range(len(names))] else names,
         positions=_positions(network),
-        largest_component=options.largest_component,
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hpcoop.checks import InputError
 from hpcoop.space.graphs import Graph
 from hpcoop.space.readers import cells
+from hpcoop.space.readers.options import Options
 from hpcoop.space.readers.table import Table
 
 
@@ -30,8 +31,18 @@ def numbered_in_order(names: Sequence[str]) -> bool:
     return bool((np.diff([int(name) for name in names]) > 0).all())
 
 
-def rows_for(graph: Graph, column: Table, notes: list[str]) -> NDArray[np.intp]:
-    """For each site of the graph, the row of the table that names it."""
+def rows_for(graph: Graph, column: Table, options: Options, notes: list[str]) -> NDArray[np.intp]:
+    """For each site of the graph, the row of the table that names it.
+
+    Parameters
+    ----------
+    graph, column
+        The graph, and the table's column of names.
+    options
+        With ``drop_missing``, a site that no row names gets -1.
+    notes
+        The list to which the reading is added.
+    """
     names = distinct_names(column)
     if graph.nodes is None:
         first = int("0" not in names and str(graph.size) in names)
@@ -51,11 +62,11 @@ def rows_for(graph: Graph, column: Table, notes: list[str]) -> NDArray[np.intp]:
         if rows[site] >= 0:
             raise _repeated(column, row, rows[site], name, " (--match-case tells a from A)")
         rows[site] = row
-    if (lacking := np.flatnonzero(rows[: graph.size] < 0)).size:
+    if (lacking := np.flatnonzero(rows[: graph.size] < 0)).size and not options.drop_missing:
         listed = ", ".join(cells.quoted(known[site]) for site in lacking[:5])
         raise InputError(
             f"values are missing for {lacking.size:,} of the {graph.size:,} nodes of {graph.name} "
-            f"({listed}{', ...' * (lacking.size > 5)}): give a row for each"
+            f"({listed}{', ...' * (lacking.size > 5)}): give a row for each, or --drop-missing"
         )
     return rows[: graph.size]
 

@@ -3,7 +3,7 @@
 import contextlib
 import importlib
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -20,19 +20,25 @@ CHOICES = {
     "layout": ("grid", "nodes", "points"),
     "decimal": ("point", "comma"),
     "channel": ("red", "green", "blue", "brightness"),
+    "links": ("edges", "matrix", "neighbours", "adjlist"),
 }
-_SPELLINGS = {"center": "centre", ".": "point", ",": "comma"}
-_SWITCHES = ("periodic", "largest_component", "header", "index", "merge_edges", "match_case")
+_SPELLINGS = {"center": "centre", "neighbors": "neighbours", ".": "point", ",": "comma"}
+_SWITCHES = (
+    *("periodic", "largest_component", "header", "index"),
+    *("merge_edges", "match_case", "drop_self_loops", "drop_missing"),
+)
 _LEAST = {"coarsen": 1, "neighbours": 1, "skip_rows": 0}
 
-_SHARED = ("encoding", "decimal", "skip_rows", "header", "index", "sheet", "largest_component")
-_PLACING = ("join", "neighbours", "lattice", "periodic")
+LINK_OPTIONS = ("weight", "merge_edges", "drop_self_loops")
+_SHARED = (
+    *("encoding", "decimal", "skip_rows", "header", "index", "sheet", "variable"),
+    *("largest_component", "join", "neighbours", "lattice", "periodic", *LINK_OPTIONS),
+)
 LANDSCAPE_OPTIONS = (
     *_SHARED,
-    *_PLACING,
-    *("layout", "column", "nodata", "channel", "coarsen", "scale"),
+    *("layout", "column", "nodata", "channel", "band", "coarsen", "scale", "drop_missing"),
 )
-GRAPH_OPTIONS = (*_SHARED, *_PLACING, "weight", "merge_edges", "match_case")
+GRAPH_OPTIONS = (*_SHARED, "links", "match_case")
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,11 @@ class Options:
     weight: str | int | None = None
     merge_edges: bool = False
     match_case: bool = False
+    band: str | int | None = None
+    variable: str | int | None = None
+    links: str | None = None
+    drop_self_loops: bool = False
+    drop_missing: bool = False
 
 
 class Doubt(str):
@@ -96,6 +107,37 @@ def _checked(key: str, value: Any) -> Any:
     return checks.whole(key, value, 1)
 
 
+def chosen(option: str, given: str | int | None, names: Sequence[str], parts: str) -> int:
+    """Which of a file's parts is meant, from 0. A single part needs no choice.
+
+    Parameters
+    ----------
+    option
+        The option that chooses.
+    given
+        Its value: a name, a number from 1, or None.
+    names
+        The name of each part, which may be empty.
+    parts
+        What they are, such as "bands".
+    """
+    if not names:
+        raise InputError(f"the file holds no {parts}: save it again with the one to read")
+    wanted = "1" if given is None and len(names) == 1 else str(given or "")
+    folded = [name.strip().casefold() for name in names]
+    if wanted and wanted in names:
+        return names.index(wanted)
+    if wanted and wanted.casefold() in folded:
+        return folded.index(wanted.casefold())
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    known = [name or str(number) for number, name in enumerate(names[:30], 1)]
+    if given is not None:
+        raise InputError(f"{option} is {given!r}: {checks.suggestion(given, known)}")
+    listed = ", ".join(known) + ", ..." * (len(names) > 30)
+    raise InputError(f"the file has {len(names)} {parts} ({listed}): choose one with --{option}")
+
+
 @contextlib.contextmanager
 def naming(file: Path) -> Iterator[None]:
     """Make every refusal begin with the file's name."""
@@ -131,7 +173,8 @@ def unless_damaged(kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"cannot be read as {kind} ({error}): save it again") from None
+        cause = error.__cause__ or error  # rasterio's own text only points to its cause
+        raise InputError(f"cannot be read as {kind} ({cause}): save it again") from None
 
 
 def optional_library(name: str, purpose: str) -> ModuleType:

@@ -4,13 +4,15 @@ import numpy as np
 import scipy  # its spatial part is slow to import, and loads on first use
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from hpcoop.checks import InputError
 from hpcoop.space import graphs
 from hpcoop.space.graphs import Graph
+from hpcoop.space.readers.georeference import note_oblong_cells
 from hpcoop.space.readers.layouts import Readings
 from hpcoop.space.readers.nodes import distinct_names
-from hpcoop.space.readers.options import Options, check_cells
+from hpcoop.space.readers.options import Doubt, Options, check_cells
 
 _NEIGHBOURS = 6  # as many as Delaunay gives on average
 _LEAST_FILL = 0.5
@@ -28,7 +30,17 @@ def check_distinct(readings: Readings) -> None:
 
 
 def as_cells(readings: Readings, options: Options, notes: list[str]) -> NDArray[np.float64] | None:
-    """The values in rows and columns, if the points fill at least half of an even grid."""
+    """The values in rows and columns, if the points are cells of an even grid.
+
+    They are if they fill over half of it, or if they all hang together side by side.
+
+    Parameters
+    ----------
+    readings
+        Values with their x and y.
+    options, notes
+        The choice of ``join``, and the list to which the reading is added.
+    """
     assert readings.points is not None
     if options.join in ("delaunay", "nearest") or options.neighbours:
         return None
@@ -39,8 +51,19 @@ def as_cells(readings: Readings, options: Options, notes: list[str]) -> NDArray[
         return None
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     if options.join is None and rows.size <= _LEAST_FILL * shape[0] * shape[1]:
-        return None
+        pairs = scipy.spatial.KDTree(np.column_stack([rows, columns])).query_pairs(
+            1.1, output_type="ndarray"
+        )
+        sides = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(rows.size,) * 2)
+        if (parts := csgraph.connected_components(sides, directed=False)[0]) > 1:
+            if parts <= rows.size / 2:
+                doubt = f"The points look like {parts:,} patches of a grid, and links will cross"
+                notes.append(Doubt(f"{doubt} the gaps; if they are cells, give --join grid."))
+            return None
     check_cells(shape[0] * shape[1])
+    if min(shape) > 1:
+        width, height = np.ptp(readings.points, axis=0) / (shape[1] - 1, shape[0] - 1)
+        note_oblong_cells(width, height, notes)
     cells = np.full(shape, np.nan)
     cells[rows, columns] = readings.values
     notes.append("The points lie on an even grid, and are read as one, north up (--join).")
@@ -73,6 +96,8 @@ def joined(
         positions=points,
         largest_component=options.largest_component,
     )
+    if graph.dropped:
+        notes.append(f"Left out {len(graph.dropped):,} points outside the largest component.")
     values = readings.values[valued]
     return graph, values[rows_at(graph, points)] if graph.dropped else values
 

@@ -1,4 +1,4 @@
-"""Maps that state their own size: NumPy arrays and ESRI ASCII grids."""
+"""Maps that state their own size: NumPy and MATLAB arrays, and ESRI ASCII grids."""
 
 import math
 import re
@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
+from scipy import sparse
 
 from hpcoop.checks import InputError
 from hpcoop.space.readers import cells
+from hpcoop.space.readers.georeference import Georeference
 from hpcoop.space.readers.layouts import Readings
-from hpcoop.space.readers.options import Options, check_cells, unless_damaged
+from hpcoop.space.readers.options import Options, check_cells, chosen, unless_damaged
 from hpcoop.space.readers.table import make_table
+from hpcoop.space.readers.text import beside, read_text
 
 _ESRI_KEY = re.compile(
     r"^[ \t]*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)[ \t]+(\S+)[ \t]*$",
@@ -35,9 +38,45 @@ def load_array(file: Path) -> NDArray:
         return np.array(np.load(file, mmap_mode="r", allow_pickle=False))
 
 
-def array_readings(file: Path, notes: list[str]) -> Readings:
-    """The map in a .npy file."""
-    array = load_array(file)
+def load_matlab(
+    file: Path, options: Options, notes: list[str], *, square: bool
+) -> NDArray | sparse.csc_array:
+    """An array in a .mat file, if it is within the size limit.
+
+    Parameters
+    ----------
+    file
+        The file.
+    options, notes
+        The choice of ``variable``, and the list to which the reading is added.
+    square
+        Whether an adjacency matrix is wanted, which may stay sparse.
+    """
+    from scipy.io import loadmat, whosmat
+
+    with unless_damaged("a MATLAB file"), file.open("rb") as stream:
+        arrays = [
+            (name, shape, kind)
+            for name, shape, kind in whosmat(stream)
+            if re.fullmatch(r"double|single|u?int\d+|logical|sparse", kind)
+            and math.prod(shape) > 1
+            and (shape[0] == shape[1] or not square)
+        ]
+        parts = f"{'square ' * square}arrays of numbers outside structs and cells"
+        name, shape, kind = arrays[
+            chosen("variable", options.variable, [each[0] for each in arrays], parts)
+        ]
+        check_cells(shape[0] if square and kind == "sparse" else math.prod(shape))
+        array = loadmat(stream, variable_names=[name])[name]
+        notes.append(f"Read the variable {name!r} (--variable).")
+        if not sparse.issparse(array):
+            return array
+        array.check_format()
+        return sparse.csc_array(array) if square else array.toarray()
+
+
+def array_readings(array: NDArray, notes: list[str]) -> Readings:
+    """The map in an ``array`` of numbers or words. What was decided is added to ``notes``."""
     array = np.atleast_2d(array.squeeze() if array.ndim > 2 else array)
     if array.ndim > 2 or not array.size:
         raise InputError(f"the array has shape {array.shape}: give one row, or rows and columns")
@@ -64,8 +103,16 @@ def is_esri(text: str) -> bool:
     return bool(keys & {"ncols", "nrows"})
 
 
-def esri_readings(text: str, options: Options, notes: list[str]) -> Readings:
-    """The map in an ESRI ASCII grid, whose rows may be wrapped over any number of lines."""
+def esri_readings(file: Path, text: str, options: Options, notes: list[str]) -> Readings:
+    """The map in an ESRI ASCII grid, whose rows may be wrapped over any number of lines.
+
+    Parameters
+    ----------
+    file, text
+        The file, beside which a .prj may name its coordinate system, and its text.
+    options, notes
+        The user's choices, and the list to which the reading is added.
+    """
     entries = list(_ESRI_KEY.finditer(text, 0, _ESRI_HEADER_LENGTH))
     header = {found[1].lower(): cells.classify(found[2])[1] for found in entries}
     for key in ("nrows", "ncols"):
@@ -87,9 +134,22 @@ def esri_readings(text: str, options: Options, notes: list[str]) -> Readings:
             "follow: correct the header, or export the grid again"
         )
     values = table.values(notes)[table.kinds != cells.EMPTY].reshape(rows, columns)
-    if header.get("dx") != header.get("dy"):
-        notes.append("The cells are not square; distances are counted in cells all the same.")
-    return Readings(without_marker(values, header.get("nodata_value", -9999), options))
+    values = without_marker(values, header.get("nodata_value", -9999), options)
+    return Readings(values, georeference=_esri_place(file, header, (rows, columns)))
+
+
+def _esri_place(
+    file: Path, header: dict[str, float], shape: tuple[int, int]
+) -> Georeference | None:
+    width, height = (header.get(key, header.get("cellsize", math.nan)) for key in ("dx", "dy"))
+    if not (width > 0 and height > 0):
+        return None
+    left = header.get("xllcorner", header.get("xllcenter", width / 2) - width / 2)
+    bottom = header.get("yllcorner", header.get("yllcenter", height / 2) - height / 2)
+    projection = beside(file, file.stem + ".prj")
+    crs = read_text(projection).strip() if projection else ""
+    transform = (width, 0, left, 0, -height, bottom + shape[0] * height)
+    return Georeference(shape, transform, crs if re.match(r"[A-Z_]+\[", crs) else None)
 
 
 def without_marker(

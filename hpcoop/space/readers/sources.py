@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,14 @@ from scipy import sparse
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.space import graphs
 from hpcoop.space.graphs import Graph
-from hpcoop.space.readers import cells, edges, networks, specs
+from hpcoop.space.readers import cells, edges, neighbours, networks, specs
 from hpcoop.space.readers.delimited import split_text
-from hpcoop.space.readers.formats import file_format
+from hpcoop.space.readers.formats import NETWORKS, file_format, text_format
 from hpcoop.space.readers.frames import X_NAMES, Y_NAMES, numeric_frame
 from hpcoop.space.readers.landscape import placed
 from hpcoop.space.readers.layouts import point_readings
+from hpcoop.space.readers.network_files import read_network
 from hpcoop.space.readers.options import (
     GRAPH_OPTIONS,
     Options,
@@ -28,10 +29,16 @@ from hpcoop.space.readers.options import (
     naming,
     unless_damaged,
 )
-from hpcoop.space.readers.rasters import load_array
+from hpcoop.space.readers.rasters import load_array, load_matlab
 from hpcoop.space.readers.table import Table
 from hpcoop.space.readers.text import checked_file, path_from, read_text
 from hpcoop.space.readers.workbook import check_unpacked_size, read_workbook
+
+_FORMS = {
+    "matrix": "give as many rows of numbers as columns",
+    "neighbours": "give one row for each node, with numbers of nodes counted from 0 or 1",
+    "adjlist": "start each row with a node, and follow it with its neighbours",
+}
 
 
 def graph_from_keywords(source: Any, keywords: Mapping[str, Any], folder: Path = Path()) -> Graph:
@@ -74,11 +81,7 @@ def graph_from(source: Any, options: Options, folder: Path = Path()) -> Graph:
     elif networks.is_networkx(source):
         graph = networks.networkx_graph(source, None, options, notes)
     else:
-        graph = graphs.from_adjacency(
-            source, nodes=_frame_labels(source), largest_component=options.largest_component
-        )
-    if graph.dropped:
-        notes.append(f"Left out {len(graph.dropped):,} nodes outside the largest component.")
+        graph = edges.linked(source, options, notes, nodes=_frame_labels(source))
     graph.notes = tuple(notes)
     return graph
 
@@ -103,10 +106,14 @@ def _spec_or_path(text: str, folder: Path) -> str | Path:
 
 def _read_graph(file: Path, options: Options, notes: list[str]) -> Graph:
     kind = file_format(file)
-    if kind in ("png", "tiff"):
-        raise InputError("an image is a landscape, not a graph: give an edge list or GraphML")
+    if kind in ("png", "tiff", "netcdf"):
+        raise InputError(
+            "an image or raster is a landscape, not a graph: give an edge list or GraphML"
+        )
     if kind == "npy":
         matrix = load_array(file)
+    elif kind == "mat":
+        matrix = load_matlab(file, options, notes, square=True)
     elif kind == "zip" and file.suffix.lower() == ".npz":
         with unless_damaged("a SciPy sparse matrix"):
             check_unpacked_size(file)
@@ -115,29 +122,44 @@ def _read_graph(file: Path, options: Options, notes: list[str]) -> Graph:
                 matrix.check_format()
     elif kind == "zip":
         return _table_graph(read_workbook(file, options, notes), file.name, options, notes)
-    elif "<graphml" in (text := read_text(file, options.encoding, notes))[:10_000]:
-        return networks.read_graphml(file, text, options, notes)
-    elif text.lower().startswith("%%matrixmarket"):
+    elif (form := text_format(file, text := read_text(file, options.encoding, notes))) in NETWORKS:
+        network = read_network(file, text, form, notes)
+        return networks.networkx_graph(network, file.name, options, notes)
+    elif form == "Matrix Market":
         from scipy.io import mminfo, mmread
 
+        # Some collections write the first line with one percent sign.
+        text = re.sub(r"(?i)^\s*%+ ?matrixmarket", "%%MatrixMarket", text).rstrip() + "\n"
         with unless_damaged("a Matrix Market file"):
             check_cells(mminfo(io.StringIO(text))[2])
             matrix = mmread(io.StringIO(text))
-    elif re.match(r"\s*([<{*]|(strict |di)?graph\b.*[\[{])", text, re.IGNORECASE):
-        raise InputError("this format is not read: save the graph as GraphML or as an edge list")
     else:
-        table = split_text(edges.without_attributes(text), options, notes)
-        return _table_graph(table, file.name, options, notes)
-    return graphs.from_adjacency(
-        matrix, name=file.name, largest_component=options.largest_component
-    )
+        if file.suffix.lower() == ".adjlist":
+            options = replace(options, links=options.links or "adjlist")
+        text = edges.with_konect_sides(edges.without_attributes(text), options, notes)
+        return _table_graph(split_text(text, options, notes), file.name, options, notes)
+    return edges.linked(matrix, options, notes, name=file.name)
 
 
 def _table_graph(table: Table, name: str, options: Options, notes: list[str]) -> Graph:
-    if (graph := edges.matrix_graph(table, name, options, notes)) is not None:
+    joins = options.join or options.neighbours
+    graph = None
+    if options.links or not (joins or options.weight or _has_coordinates(table)):
+        graph = neighbours.neighbour_graph(table, name, options, notes)
+    if graph is None and options.links in (None, "matrix"):
+        graph = edges.matrix_graph(table, name, options, notes)
+    if graph is not None:
         return graph
-    if not (options.join or options.neighbours or _has_coordinates(table)):
-        return edges.edge_graph(table, name, options, notes)
+    if options.links not in (None, "edges"):
+        raise InputError(f"the rows do not fit --links {options.links}: {_FORMS[options.links]}")
+    if options.links or not (joins or _has_coordinates(table)):
+        try:
+            return edges.edge_graph(table, name, options, notes)
+        except InputError as error:
+            if options.links or "ragged" not in str(error):
+                raise
+            hint = "If rows list a node's neighbours, give --links neighbours or adjlist"
+            raise InputError(f"{error}. {hint}") from None
     readings = point_readings(numeric_frame(table, options, notes), options, notes, valued=False)
     return placed(readings, None, name, options, notes)[0]
 

@@ -49,6 +49,13 @@ def checked_file(path: str | os.PathLike[str]) -> Path:
     return file
 
 
+def beside(file: Path, *names: str) -> Path | None:
+    """The first of the files ``names`` in the folder of ``file``, with a suffix in either case."""
+    paths = [file.with_name(name) for name in names]
+    paths += [path.with_suffix(path.suffix.upper()) for path in paths]
+    return next((path for path in paths if os.path.isfile(path)), None)
+
+
 def read_text(
     path: str | os.PathLike[str], encoding: str | None = None, notes: list[str] | None = None
 ) -> str:

@@ -1,17 +1,24 @@
 """The table in an Excel workbook."""
 
 import contextlib
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.space.readers import cells
 from hpcoop.space.readers.delimited import JOINER, blank_rows_note
-from hpcoop.space.readers.options import Options, check_cells, optional_library, unless_damaged
+from hpcoop.space.readers.options import (
+    Doubt,
+    Options,
+    check_cells,
+    chosen,
+    optional_library,
+    unless_damaged,
+)
 from hpcoop.space.readers.table import Table, make_table
 from hpcoop.space.readers.text import MAX_BYTES
 
@@ -20,11 +27,14 @@ def read_workbook(file: Path, options: Options, notes: list[str]) -> Table:
     """The sheet that ``options`` names, or else the only one with data."""
     with unless_damaged("an xlsx workbook"), _opened(file, formulas=False) as book:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
-        names = list(sheets) if options.sheet is None else [_named(options.sheet, list(sheets))]
+        names = list(sheets)
+        if options.sheet is not None:
+            names = [names[chosen("sheet", options.sheet, names, "sheets")]]
         tables = {name: _table(sheets[name], options) for name in names}
+        if not any(table.height for table in tables.values()):
+            _check_computed(file, sheets[names[0]], tables[names[0]], options, notes)
         name = _with_data(tables)
-        if (tables[name].kinds == cells.EMPTY).any():
-            _check_computed(file, name, tables[name])
+        _check_computed(file, sheets[name], tables[name], options, notes)
     numbers = tables[name].line_numbers
     if blank := numbers[-1] - numbers[0] + 1 - len(numbers):
         below_title = numbers[2:]
@@ -54,18 +64,9 @@ def _opened(file: Path, *, formulas: bool) -> Iterator[Any]:
         yield openpyxl.load_workbook(stream, read_only=True, data_only=not formulas)
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+def _rows(sheet: Any, *, values_only: bool = True) -> Iterator[tuple[int, tuple[Any, ...]]]:
     sheet.reset_dimensions()  # some programs state them wrongly, which would crop the data
-    return enumerate(sheet.iter_rows(values_only=True), 1)
-
-
-def _named(sheet: str | int, names: list[str]) -> str:
-    for name in names:
-        if name.strip().casefold() == str(sheet).casefold():
-            return name
-    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
-        return names[int(sheet) - 1]
-    raise InputError(f"sheet is {sheet!r}: {checks.suggestion(sheet, names)}")
+    return enumerate(sheet.iter_rows(values_only=values_only), 1)
 
 
 def _table(sheet: Any, options: Options) -> Table:
@@ -106,16 +107,30 @@ def _with_data(tables: dict[str, Table]) -> str:
     return names[0]
 
 
-def _check_computed(file: Path, name: str, table: Table) -> None:
-    """A formula that no spreadsheet program has evaluated would look like an empty cell."""
-    row_at = {number: row for row, number in enumerate(table.line_numbers)}
+def _check_computed(
+    file: Path, sheet: Any, table: Table, options: Options, notes: list[str]
+) -> None:
+    """Libraries store nothing or 0 for a formula, and ask spreadsheet programs to calculate it."""
+    with zipfile.ZipFile(file) as archive:
+        parts = [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
+    if not any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts):
+        return
+    stale = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
+    filled, results = set(table.line_numbers), []
     with _opened(file, formulas=True) as book:
-        for number, row in _rows(book[name]):
-            for column, cell in enumerate(row):
-                if not (isinstance(cell, str) and cell.startswith("=")) or number not in row_at:
+        both = (_rows(each, values_only=False) for each in (sheet, book[sheet.title]))
+        for (number, stored), (_, written) in zip(*both, strict=True):
+            for cell, source in zip(stored, written, strict=True):
+                if source.data_type != "f" or number <= options.skip_rows:
                     continue
-                if column >= table.width or table.kinds[row_at[number], column] == cells.EMPTY:
+                results.append(cell.value)
+                # Beside or below the table, a formula may well have given an empty text.
+                inside = number in filled and cell.column <= table.width
+                empty = cell.value is None and (inside or stale or cell.data_type != "str")
+                if empty or (stale and cell.value == 0):
                     raise InputError(
-                        f"row {number}, column {column + 1}: the formula has no stored value: "
+                        f"row {number}, column {cell.column}: the formula has no calculated value: "
                         "open and save the workbook in a spreadsheet program, or write NA there"
                     )
+    if len(results) > 1 and set(results) == {0}:
+        notes.append(Doubt("Every formula gave 0; if that is wrong, recalculate and save again."))
