@@ -45,6 +45,7 @@ WRITERS = {
     "green.png": Image.fromarray(np.dstack([0 * GREY, GREY, 0 * GREY])).save,
     "deep.tif": lambda path: tifffile.imwrite(path, DEEP, byteorder=">"),
     "signed.tif": lambda path: tifffile.imwrite(path, (CELLS - 100).astype(np.int8)),
+    "big.tif": lambda path: tifffile.imwrite(path, DEEP, byteorder=">", bigtiff=True),
     "float.tiff": lambda path: tifffile.imwrite(path, CELLS / 7, compression="zlib"),
     "planes.tif": lambda path: tifffile.imwrite(
         path, np.stack([DEEP] * 3), photometric="rgb", planarconfig="separate"

@@ -201,11 +201,13 @@ def without_sites(graph: Graph, kept: NDArray[np.bool_], *, largest_component: b
     """
     checks.whole("the number of sites with data", int(kept.sum()), 2)
     names = np.array(graph.nodes or [str(site) for site in range(graph.size)], dtype=object)
+    # A ring's sites stand in a row, where the link between its ends would hide behind the others.
+    positions = None if graph.kind == "cycle" else graph.positions
     part = from_adjacency(
         graph.adjacency[kept][:, kept],
         name=f"{graph.name},sites={kept.sum()}",
         nodes=list(names[kept]),
-        positions=None if graph.positions is None else graph.positions[kept],
+        positions=None if positions is None else positions[kept],
         largest_component=largest_component,
     )
     part.notes = graph.notes

@@ -53,6 +53,8 @@ def opened(file: Path, kind: str, options: Options) -> Iterator[Any]:
         folder = str(uuid.uuid4())
         for copy, source in {"map": file, **sidecars}.items():
             if source is not None and (content := checked_file(source).read_bytes()):
+                if content.startswith(b"CDF"):
+                    content += bytes(2**16)  # the NetCDF library reads on past a small file's end
                 stack.enter_context(rasterio.MemoryFile(content, dirname=folder, filename=copy))
 
         def open_part(address: str) -> Any:

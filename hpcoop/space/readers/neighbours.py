@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from hpcoop.checks import InputError
 from hpcoop.space.graphs import Graph
-from hpcoop.space.readers import edges
 from hpcoop.space.readers.cells import LEVEL, MISSING, TEXT
+from hpcoop.space.readers.links import linked, listed_links, numbered_nodes
 from hpcoop.space.readers.options import Doubt, Options
 from hpcoop.space.readers.table import Table
 
@@ -52,10 +52,8 @@ def neighbour_graph(table: Table, name: str, options: Options, notes: list[str])
         else:
             remarks.append(f"{note} (--links).")
         notes += remarks
-        links = edges.listed_links(
-            body[:, 0][rows, :], ends, np.ones(rows.size), nodes, options, notes
-        )
-        return edges.linked(links, options, notes, name=name, nodes=nodes)
+        links = listed_links(body[:, 0][rows, :], ends, np.ones(rows.size), nodes, options, notes)
+        return linked(links, options, notes, name=name, nodes=nodes)
     return None
 
 
@@ -102,6 +100,6 @@ def _by_first_cell(table: Table, options: Options, notes: list[str]) -> Listing 
     ]
     if not listed or (options.links is None and any(text not in known for _, text in listed)):
         return None
-    nodes, sites = edges.numbered_nodes(heads + [text for _, text in listed], options, notes)
+    nodes, sites = numbered_nodes(heads + [text for _, text in listed], options, notes)
     rows = np.array([row for row, _ in listed])
     return table, nodes, rows, np.column_stack([sites[rows], sites[len(heads) :]])

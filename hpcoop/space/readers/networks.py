@@ -13,8 +13,8 @@ from hpcoop.checks import InputError
 from hpcoop.space.graphs import Graph
 from hpcoop.space.readers import cells
 from hpcoop.space.readers.delimited import JOINER
-from hpcoop.space.readers.edges import MERGE, linked
 from hpcoop.space.readers.layouts import Readings
+from hpcoop.space.readers.links import MERGE, linked
 from hpcoop.space.readers.options import Options, chosen
 from hpcoop.space.readers.table import make_table
 

@@ -17,8 +17,8 @@ from hpcoop.space.readers import cells, edges, neighbours, networks, specs
 from hpcoop.space.readers.delimited import split_text
 from hpcoop.space.readers.formats import NETWORKS, file_format, text_format
 from hpcoop.space.readers.frames import X_NAMES, Y_NAMES, numeric_frame
-from hpcoop.space.readers.landscape import placed
 from hpcoop.space.readers.layouts import point_readings
+from hpcoop.space.readers.links import linked
 from hpcoop.space.readers.network_files import read_network
 from hpcoop.space.readers.options import (
     GRAPH_OPTIONS,
@@ -29,6 +29,7 @@ from hpcoop.space.readers.options import (
     naming,
     unless_damaged,
 )
+from hpcoop.space.readers.placing import placed
 from hpcoop.space.readers.rasters import load_array, load_matlab
 from hpcoop.space.readers.table import Table
 from hpcoop.space.readers.text import checked_file, path_from, read_text
@@ -81,7 +82,7 @@ def graph_from(source: Any, options: Options, folder: Path = Path()) -> Graph:
     elif networks.is_networkx(source):
         graph = networks.networkx_graph(source, None, options, notes)
     else:
-        graph = edges.linked(source, options, notes, nodes=_frame_labels(source))
+        graph = linked(source, options, notes, nodes=_frame_labels(source))
     graph.notes = tuple(notes)
     return graph
 
@@ -129,6 +130,7 @@ def _read_graph(file: Path, options: Options, notes: list[str]) -> Graph:
         from scipy.io import mminfo, mmread
 
         # Some collections write the first line with one percent sign.
+        text = text.replace("\xa0", " ")
         text = re.sub(r"(?i)^\s*%+ ?matrixmarket", "%%MatrixMarket", text).rstrip() + "\n"
         with unless_damaged("a Matrix Market file"):
             check_cells(mminfo(io.StringIO(text))[2])
@@ -138,7 +140,7 @@ def _read_graph(file: Path, options: Options, notes: list[str]) -> Graph:
             options = replace(options, links=options.links or "adjlist")
         text = edges.with_konect_sides(edges.without_attributes(text), options, notes)
         return _table_graph(split_text(text, options, notes), file.name, options, notes)
-    return edges.linked(matrix, options, notes, name=file.name)
+    return linked(matrix, options, notes, name=file.name)
 
 
 def _table_graph(table: Table, name: str, options: Options, notes: list[str]) -> Graph:
