@@ -21,19 +21,18 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from hpcoop.store.completed import CompletedBlocks
+from hpcoop.store.completed import CompletedBlocks, Outcome
 from hpcoop.store.journal import Journal
-from hpcoop.store.outcomes import FixationOutcome
-from hpcoop.store.plan import FIXATION
 from hpcoop.sweep.dealing import Master
 from hpcoop.sweep.job import read_job
-from hpcoop.sweep.messages import Close, Closed, Finished, Report, Share
+from hpcoop.sweep.messages import Chunk, Close, Closed, Finished, Report
 from hpcoop.sweep.messenger import Messenger
 from hpcoop.sweep.planning import make_plan
 from hpcoop.sweep.schedule import Schedule
 from hpcoop.sweep.stopping import StopRequest
 from hpcoop.sweep.workers import WorkerPool
 from hpcoop.tasks.fixation import ROW_FIELDS
+from hpcoop.tasks.work import Batch, StackedWork
 
 RANKS = 4_096
 JOB = """
@@ -59,19 +58,19 @@ def efficiency(ranks: int, unit: float, service: float) -> float:
 def stand_in(comm: Any) -> None:
     plan = comm.bcast(None)
     generator, sending = np.random.default_rng(0), []
-    blocks = plan.task(FIXATION, 0).missing(np.empty((0, 2)))  # much the same at every point
+    blocks = plan.task(plan.computations[0]).missing(StackedWork())  # much the same everywhere
     while not isinstance(unit := comm.recv(source=0), Close):
         report = Report([], {}, [])
         for item in unit.items:
-            if not isinstance(item, Share):
-                report.outcomes[item.key] = FixationOutcome(done=True)
-                item = Share(item, blocks, np.array([item.seconds]))
+            if not isinstance(item, Chunk):
+                report.outcomes[item.key] = Outcome(True, {})
+                item = Chunk(item, blocks, np.array([item.seconds]))
             rows = generator.random((len(item.blocks), len(ROW_FIELDS)))
             rows[:, :2] = item.blocks
             rows[:, ROW_FIELDS.index("fixed")] = item.blocks[:, 1] // 50
             rows[:, ROW_FIELDS.index("unfinished")] = 0
-            seconds = float(item.seconds.sum())
-            report.finished.append(Finished(item.computation.key, rows, seconds, seconds))
+            batch, seconds = Batch(item.blocks, {"rows": rows}), float(item.seconds.sum())
+            report.finished.append(Finished(item.computation.key, batch, seconds, seconds))
         sending.append(comm.isend(report, 0))
     MPI.Request.Waitall(sending)
     comm.send(Closed(), 0)
@@ -81,8 +80,9 @@ def lead(comm: Any, name: str, job: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "job.toml").write_text(job)
         plan = comm.bcast(make_plan(read_job(Path(folder, "job.toml")), seed=1))
-        schedule, messenger = Schedule(plan, CompletedBlocks(), RANKS), Messenger(comm)
-        master = Master(schedule, WorkerPool(plan, Journal(Path(folder)), 0), messenger, [0, RANKS])
+        journal, messenger = Journal(Path(folder)), Messenger(comm)
+        schedule = Schedule(plan, CompletedBlocks(), RANKS, lambda place: {}, journal)
+        master = Master(schedule, WorkerPool(plan, journal, 0), messenger, [0, RANKS])
         began = time.process_time()
         master.run(StopRequest(), tick=lambda: None)
         service = (time.process_time() - began) / schedule.units

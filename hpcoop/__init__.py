@@ -19,7 +19,7 @@ _HOMES = {
     "sci": "space.correlation",
     "FixationResult": "tasks.fixation",
     "fixation_probability": "tasks.fixation",
-    "SeriesResult": "tasks.series",
+    "SeriesResult": "tasks.series_kind",
     "time_series": "tasks.series",
     "critical_ratio": "theory",
     "load": "store",

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -23,7 +24,9 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
             result = math.inf
         if math.isfinite(result) and low <= result <= high:
             return result
-    raise InputError(f"{name} is {_shown(value)}: give a finite number{_span(low, high)}")
+    raise InputError(
+        f"{name} is {_shown(value)}: give a finite number{_span(low, high)}{_unquote(value)}"
+    )
 
 
 def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
@@ -32,7 +35,9 @@ def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
         integral = isinstance(value, Integral) or float(value).is_integer()
         if integral and low <= (result := int(value)) <= high:  # type: ignore[call-overload]
             return result
-    raise InputError(f"{name} is {_shown(value)}: give a whole number{_span(low, high)}")
+    raise InputError(
+        f"{name} is {_shown(value)}: give a whole number{_span(low, high)}{_unquote(value)}"
+    )
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
@@ -51,6 +56,11 @@ def suggestion(value: object, options: Collection[str]) -> str:
 
 def _shown(value: object) -> str:
     return str(value) if isinstance(value, Real) else repr(value)
+
+
+def _unquote(value: object) -> str:
+    is_number = isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d_.]+([eE][-+]?\d+)?\s*", value)
+    return " (this is text: remove the quotes)" if is_number else ""
 
 
 def _span(low: float, high: float) -> str:

@@ -113,3 +113,9 @@ def differing(first, second):
     """The names of the datasets in which two results differ."""
     one, other = datasets(first), datasets(second)
     return sorted(name for name in one.keys() | other.keys() if one.get(name) != other.get(name))
+
+
+def stored_keys(path):
+    """The computations that have blocks in a result."""
+    with h5py.File(path, "r") as file:
+        return set(file["blocks/key"][()])

@@ -11,6 +11,7 @@ from systems import rough, segregated, weighted_graph
 import hpcoop
 from hpcoop.tasks import run_plan
 from hpcoop.tasks.fixation import FixationRequest, FixationTask
+from hpcoop.tasks.work import StackedWork
 from hpcoop.threads import Stop
 
 MODELS = [rough(hpcoop.cycle(30), 0.05), rough(hpcoop.torus(5, 5), 0.05)]
@@ -104,7 +105,7 @@ def test_unfinished_runs_give_bounds_and_are_no_losses(graph, amount):
 def test_a_stopped_task_returns_no_half_blocks(model):
     task, stop = FixationTask(model, FixationRequest("count", 1e4), 1), Stop()
     stop.set()
-    assert len(task.run(task.missing(np.empty((0, 2))), stop)) == 0
+    assert len(task.run(task.missing(StackedWork()), stop).blocks) == 0
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)

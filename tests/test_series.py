@@ -54,15 +54,15 @@ def test_a_checkpoint_resumes_to_the_same_numbers(model, plain, monkeypatch):
     if plain:
         monkeypatch.setattr(engines, "SERIES_ENGINES", [PlainSeries])
     request = SeriesRequest(5000, initial=0.5, samples=4, snapshots=2)
-    unbroken = SeriesTask(model, request, 1).start(0)
+    unbroken = SeriesTask(model, request, 1).start((0, 1))
     assert unbroken.advance(Stop(), 60)
     task, restarts = SeriesTask(model, request, 1), 0
     monkeypatch.setattr(cycle, "_ATTEMPTS_PER_CALL", 300)
     monkeypatch.setattr(LaneSeries, "step_seconds", lambda self: 2e-5)
     monkeypatch.setattr("hpcoop.engines.plain._STRIDE_SECONDS", 1e-4)
-    run = task.start(0)
+    run = task.start((0, 1))
     while not run.advance(Stop(), 0):
-        run, restarts = task.start(0, run.checkpoint()), restarts + 1
+        run, restarts = task.start((0, 1), run.checkpoint()), restarts + 1
     assert restarts >= 3
     np.testing.assert_equal(run.result(), unbroken.result())
 
@@ -118,7 +118,7 @@ def test_bad_options(options, words):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_finished_block_frees_its_state_at_once(model):
-    run = SeriesTask(model, SeriesRequest(100), 1).start(0)
+    run = SeriesTask(model, SeriesRequest(100), 1).start((0, 1))
     run.advance(Stop(), 60)
     watcher = weakref.ref(run)
     del run

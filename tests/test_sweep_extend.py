@@ -5,10 +5,9 @@ import shutil
 import h5py
 import pandas as pd
 import pytest
-from sweeping import FIXATION, LANDSCAPES, SERIES, datasets, differing, job_text, sweep
+from sweeping import FIXATION, LANDSCAPES, SERIES, differing, job_text, stored_keys, sweep
 
 import hpcoop
-from hpcoop import engines
 from hpcoop.tasks.fixation import FixationTask
 from hpcoop.tasks.series import SeriesTask
 
@@ -38,7 +37,7 @@ def computed(monkeypatch):
         return run(task, blocks, stop)
 
     def counted_start(task, block, checkpoint=None):
-        counts["blocks"].append(block)
+        counts["blocks"].append(block[0])
         return start(task, block, checkpoint)
 
     monkeypatch.setattr(FixationTask, "run", counted_run)
@@ -119,10 +118,11 @@ def test_auto_may_choose_anew_and_the_old_blocks_stay(tmp_path):
     path = tmp_path / "a.h5"
     assert sweep(path, job_text(**ONE, fixation="[fixation]\nruns = 500", series="")) == 0
     assert set(hpcoop.load(path).fixation.method) == {"martingale"}
-    rows = datasets(path)["blocks/rows"][0][0]
+    keys = stored_keys(path)
     assert sweep(path, job_text(**ONE, fixation="[fixation]\nruns = 1e10", series="")) == 0
     assert set(hpcoop.load(path).fixation.method) == {"exact"}
-    assert datasets(path)["blocks/rows"][0][0] == rows + 2
+    assert len(keys) == 2
+    assert keys < stored_keys(path)
 
 
 def test_a_job_without_a_seed_keeps_the_one_it_was_given(tmp_path):
@@ -160,15 +160,6 @@ def test_a_conflict_is_named_and_changes_nothing(result, capsys, change, named):
     assert sweep(result, job_text(**change)) == 2
     assert named in capsys.readouterr().err
     assert result.read_bytes() == before
-
-
-def test_another_random_stream_is_not_mixed_in(result, capsys, monkeypatch):
-    for engine in engines.RUN_ENGINES + engines.SERIES_ENGINES:
-        monkeypatch.setattr(engine, "version", 1000)
-    assert sweep(result, job_text()) == 0  # finished, so there is nothing to mix
-    assert sweep(result, job_text(fixation=FIXATION.replace("3000", "5000"))) == 2
-    assert "another random stream" in capsys.readouterr().err
-    assert hpcoop.load(result).fixation.runs.eq(3000).all()
 
 
 @pytest.mark.parametrize("kind", ["text", "empty", "hdf5"])

@@ -122,7 +122,9 @@ def test_a_job_as_people_save_it_is_the_same_job(tmp_path, form):
 
 def test_a_range_meets_the_values_of_a_list(tmp_path):
     game = "sigma_rel = [{from = 0, to = 1, count = 11}, 0.3, 0.7, 0.75]"
-    values = {point.sigma_rel for point in planned(tmp_path, job_text(game=game)).points}
+    values = {
+        point.settings["sigma_rel"] for point in planned(tmp_path, job_text(game=game)).points
+    }
     assert values == {0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.9, 1}
 
 

@@ -76,5 +76,7 @@ def test_an_exception_on_one_rank_ends_all(tmp_path, rank, method):
 
 
 def test_bad_input_is_reported_once(tmp_path):
-    status, errors = finish(start(tmp_path / "a.h5", job_text(game="w = 2"), launcher=ranks(2)))
-    assert (status, errors) == (2, "Error: w is 2: give a finite number from 0 to 1\n")
+    status, errors = finish(
+        start(tmp_path / "a.h5", job_text(game="sigma_rel = 2"), launcher=ranks(2))
+    )
+    assert (status, errors) == (2, "Error: sigma_rel is 2: give a finite number from 0 to 1\n")

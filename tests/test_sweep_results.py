@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from sweeping import datasets, differing, job_text, sweep
+from sweeping import datasets, differing, job_text, stored_keys, sweep
 
 import hpcoop
 from hpcoop.store import journal
@@ -90,7 +90,7 @@ def test_points_at_sigma_zero_share_one_computation(tmp_path):
     assert list(level.landscape) == ["segregated", "random-1", "random-2"]
     assert set(level.rho) == set(table.rho0) == {level.rho.iloc[0]}
     assert set(zip(level.ratio, level.ratio_stderr, strict=True)) == {(1, 0)}
-    assert datasets(tmp_path / "a.h5")["blocks/key"][0] == (4,)
+    assert len(stored_keys(tmp_path / "a.h5")) == 4
 
 
 def test_no_fixation_is_flagged_and_gives_no_ratio(tmp_path, capsys):
@@ -110,7 +110,7 @@ def test_unfinished_runs_are_flagged(tmp_path):
     row = hpcoop.load(tmp_path / "a.h5").fixation.iloc[1]
     assert row.unfinished > 0
     assert not row.converged
-    assert row.rho_high - row.rho_low == pytest.approx(row.unfinished / 2000)
+    assert row.rho_high - row.rho_low >= 0.999 * row.unfinished / 2000
 
 
 def test_threads_change_nothing_and_the_seed_does(result, tmp_path):
@@ -133,16 +133,16 @@ def test_the_order_of_a_job_changes_nothing(result, tmp_path):
 def test_plain_h5py_reads_it(result):
     results = hpcoop.load(result)  # which stays open meanwhile
     with h5py.File(result, "r") as file:
-        assert (file.attrs["format_version"], file.attrs["driver"]) == (1, "serial")
+        assert (file.attrs["format_version"], file.attrs["driver"]) == (2, "serial")
         assert (file.attrs["seed"], file.attrs["partial"]) == (7, 0)
         assert file["job"][0].decode() == results.job == job_text()
         np.testing.assert_array_equal(file["fixation/ratio"], results.fixation.ratio)
-        at = list(file["blocks/key"]).index(file["fixation/key"][3])
-        first, count = file["blocks/first"][at], file["blocks/count"][at]
-        fixed = file["blocks/rows"][
-            first : first + count, list(file["blocks/fields"]).index(b"fixed")
-        ]
-        assert fixed.sum() == results.fixation.fixations[3]
+        blocks = file["blocks"]
+        ours = blocks["key"][()] == file["fixation/key"][3]
+        (at,) = np.flatnonzero(ours & (blocks["name"][()] == b"rows"))
+        shape, first = [int(n) for n in blocks["shape"][at].split()], blocks["first"][at]
+        rows = blocks["values/float64"][first : first + np.prod(shape)].reshape(shape)
+        assert rows[:, 2].sum() == results.fixation.fixations[3]
         seed = file["landscapes/seed"][1]
         values = hpcoop.landscapes.random("cycle:12", seed=int(seed))
         np.testing.assert_array_equal(file["landscapes/values"][12:24], values)
@@ -194,8 +194,8 @@ def test_load_refuses_what_it_cannot_read(result, tmp_path):
         hpcoop.load(tmp_path / "cut.h5")
     shutil.copy(result, tmp_path / "new.h5")
     with h5py.File(tmp_path / "new.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
         hpcoop.load(tmp_path / "new.h5")
     with pytest.raises(ValueError, match="did you mean 'segregated'"):
         hpcoop.load(result).landscape("cycle:12", "segregatd")

@@ -42,7 +42,8 @@ def test_a_kill_and_a_torn_record_lose_only_that_record(unbroken, tmp_path):
     assert results.fixation.partial.any()
     assert "partial" in summary.summary(results)
     (file,) = journal.journals(journal.folder_of(path))
-    os.truncate(file, file.stat().st_size - 9)
+    last = [record for record in journal.records(file) if "rows" in record.arrays][-1]
+    os.truncate(file, last.offset + 60)
     assert 0 < hpcoop.load(path).fixation.runs.sum() < results.fixation.runs.sum()
     assert sweep(path, long_job(), threads=3) == 0  # past the dead sweep's claim
     assert differing(path, unbroken) == []
@@ -97,7 +98,7 @@ def test_a_long_trajectory_goes_on_from_its_checkpoint(tmp_path, monkeypatch, ho
     monkeypatch.setattr(SeriesRun, "advance", watched)
     monkeypatch.setattr(workers, "CHECKPOINT_SECONDS", 0 if how == "crash" else 1e9)
     assert sweep(tmp_path / "a.h5", text) == {"stop": 75, "crash": 1}[how]
-    assert "1 block of trajectories checkpointed" in summary.summary(hpcoop.load(tmp_path / "a.h5"))
+    assert "1 block checkpointed" in summary.summary(hpcoop.load(tmp_path / "a.h5"))
     reached, how = seen[-1], None
     seen.clear()
     assert sweep(tmp_path / "a.h5", text) == 0
@@ -179,7 +180,7 @@ def test_damage_costs_only_the_records_that_it_touches(tmp_path_factory, at, bit
 
 def test_a_newer_journal_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(journal, "VERSION", 2)
+        patch.setattr(journal, "VERSION", 3)
         (tmp_path / "a.journal").write_bytes(journal.encode({}, {}))
     with pytest.raises(InputError, match="upgrade"):
         list(journal.records(tmp_path / "a.journal"))

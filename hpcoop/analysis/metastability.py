@@ -22,7 +22,7 @@ from hpcoop.analysis import tables
 
 if TYPE_CHECKING:
     from hpcoop.store import Results
-    from hpcoop.tasks.series import SeriesResult
+    from hpcoop.tasks.series_kind import SeriesResult
 
 _Array = NDArray[np.float64]
 _FEWEST_FOR_ERROR = 5  # the spread of fewer trajectories can be tiny by chance

@@ -17,6 +17,7 @@ from hpcoop.model import Model, baseline_of
 from hpcoop.space import correlation
 from hpcoop.space.readers import Landscape
 from hpcoop.tasks.fixation import FixationRequest, FixationResult, FixationTask
+from hpcoop.tasks.local import complete
 from hpcoop.terminal import duration, with_error
 from hpcoop.theory import threshold
 from hpcoop.threads import checked_threads
@@ -129,7 +130,10 @@ class Prediction:
             yield "time", f"rho/rho0 is estimated to take {effort}"
         results = []
         for task, label in zip(tasks, ("rho", "rho0"), strict=False):
-            result = task.complete(self._threads, self._seconds)
+            try:
+                result = task.estimate(complete(task, self._threads, self._seconds))
+            except TimeoutError:
+                result = None
             if result is None:
                 yield "rho/rho0", "not computed: the time limit came first"
                 yield "warning", f"{label} took longer than estimated. {self._remedy()}"
@@ -209,7 +213,7 @@ class Prediction:
 
 
 def _forecast(tasks: list[FixationTask]) -> float:
-    return sum(task.total_seconds() for task in tasks)
+    return sum(task.cost().seconds for task in tasks)
 
 
 def _shortcoming(label: str, result: FixationResult) -> str:

@@ -103,7 +103,7 @@ def simulated_torus_table(
     one_wave = FixationTask(
         Model(graph, b=b, c=c, w=w), FixationRequest("martingale", rel_error=rel_error), seed
     )
-    minutes = 1.5 * wave_classes(graph).max() * one_wave.total_seconds() / threads / 60
+    minutes = 1.5 * wave_classes(graph).max() * one_wave.cost().seconds / threads / 60
     if minutes > _PATIENCE_IN_MINUTES:
         warnings.warn(
             f"the kernel of {graph.name} may take {minutes:,.0f} minutes on {threads} threads: "

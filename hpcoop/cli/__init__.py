@@ -11,6 +11,7 @@ from hpcoop import terminal
 from hpcoop._version import __version__
 from hpcoop.checks import InputError
 from hpcoop.sweep.command import sweep
+from hpcoop.tasks import REGISTRY
 
 _PATH = click.Path(path_type=Path)
 _RESULT = click.argument("result", type=_PATH, metavar="OUT.h5")
@@ -63,8 +64,8 @@ def show(result: Path, everything: bool) -> None:
 @_RESULT
 @click.option(
     "--table",
-    type=click.Choice(["fixation", "series"], case_sensitive=False),
-    help="[default: fixation, or series if there is none]",
+    type=click.Choice(list(REGISTRY), case_sensitive=False),
+    help="[default: the first of these that the result has]",
 )
 def export(result: Path, table: str | None) -> None:
     """Print a table of a result as CSV."""

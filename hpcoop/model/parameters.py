@@ -5,6 +5,8 @@ It gives the defaults and checks of ``Model``, the keys under a job's [game], th
 Commands read it before they load NumPy.
 """
 
+import json
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -28,6 +30,8 @@ ZEROS: TwoByTwo = ((0.0, 0.0), (0.0, 0.0))
 
 
 class Parameter(NamedTuple):
+    """A number, a word or a 2x2 matrix that a job may give under [game]."""
+
     name: str
     default: Any  # None if it must be given
     check: Callable[[str, Any], Any]  # takes the name and a value, and returns the value
@@ -36,8 +40,38 @@ class Parameter(NamedTuple):
     games: tuple[str, ...] = GAMES  # those that it applies to
     scales_landscape: bool = False  # then it is 0 in the baseline that gives rho0
 
+    @property
+    def is_number(self) -> bool:
+        return self.default is None or isinstance(self.default, float)
+
+    @property
+    def is_matrix(self) -> bool:
+        return isinstance(self.default, tuple)
+
     def checked(self, value: Any) -> Any:
+        """The ``value`` in its one spelling. A bad one raises ``InputError``."""
         return self.check(self.name, value)
+
+    def as_cell(self, value: Any) -> float | str:
+        """The ``value`` as a table holds it. None, where it does not apply, is NaN or ""."""
+        if value is None:
+            return math.nan if self.is_number else ""
+        return json.dumps(value) if self.is_matrix else value
+
+    def from_cell(self, cell: Any) -> Any:
+        """The value that a table's ``cell`` stands for."""
+        return self.checked(json.loads(cell)) if self.is_matrix else cell
+
+    def as_text(self, value: Any, digits: int = 6) -> str:
+        """A ``value`` or a table's cell for people to read, to so many ``digits``."""
+        if self.is_number:
+            return "-" if math.isnan(value) else f"{value:.{digits}g}"
+        if self.is_matrix and value:
+            rows = json.loads(value) if isinstance(value, str) else value
+            return "[[{1:.{0}g}, {2:.{0}g}], [{3:.{0}g}, {4:.{0}g}]]".format(
+                digits, *rows[0], *rows[1]
+            )
+        return value or "-"
 
 
 def _words(*options: str) -> Callable[[str, Any], str]:
@@ -101,6 +135,7 @@ PARAMETERS = {parameter.name: parameter for parameter in (
 
 
 def parameters_of(game: str) -> list[Parameter]:
+    """The parameters that apply to the ``game`` of that name."""
     return [parameter for parameter in PARAMETERS.values() if game in parameter.games]
 
 
@@ -130,3 +165,31 @@ def baseline_settings(settings: Settings) -> dict[str, Any]:
         name: 0.0 if PARAMETERS[name].scales_landscape else value
         for name, value in settings.items()
     }
+
+
+def benefit_and_sigma(settings: Settings) -> tuple[float, float]:
+    """The b and sigma of ``Model`` for these ``settings``. b is NaN in a game without one."""
+    if settings["game"] not in GOODS:
+        return math.nan, settings["sigma"]
+    b = settings["b_over_c"] * settings["c"]
+    return b, settings["sigma_rel"] * b
+
+
+def is_worth_saying(name: str, value: Any) -> bool:
+    """Whether a ``value`` of the parameter ``name`` is a number, or else not the default.
+
+    It may be a table's cell, and is then not worth saying where the parameter does not apply.
+    """
+    parameter = PARAMETERS[name]
+    if parameter.is_number:
+        return not math.isnan(value)
+    return value not in ("", parameter.default, parameter.as_cell(parameter.default))
+
+
+def described(settings: Settings) -> str:
+    """The ``settings`` in the words of a job, without the words and matrices that are defaults."""
+    return ", ".join(
+        f"{name} = {PARAMETERS[name].as_text(value, 12)}"
+        for name, value in settings.items()
+        if is_worth_saying(name, value)
+    )

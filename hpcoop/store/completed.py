@@ -1,85 +1,115 @@
 """The work at hand, by key, whether it came from the result file, a journal or a rank just now."""
 
-import contextlib
-from collections.abc import Collection
-from pathlib import Path
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcoop.store import journal
-from hpcoop.store.journal import Arrays
+from hpcoop.tasks.protocol import Summary
+from hpcoop.tasks.work import Arrays, Batch, Block, SeparateWork, StackedWork, Work
+
+
+class StoredArray(NamedTuple):
+    """An array that stays on the disk."""
+
+    name: str
+    dtype: str
+    shape: tuple[int, ...]
+    dataset: str = ""  # in a result file it is dataset[start:stop]
+    start: int = 0
+    stop: int = 0
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
 
 class Place(NamedTuple):
-    """Where a block of trajectories lies. They are bulky, so they stay on the disk."""
+    """Where a bulky block lies."""
 
     journal: str  # "" for the result file
-    offset: int  # the byte in the journal, or the first row in the result file
-    width: int
-    snapshot_offset: int
-    snapshot_size: int
+    offset: int  # the byte in the journal
+    arrays: tuple[StoredArray, ...]
 
     @classmethod
-    def in_journal(cls, name: str, offset: int, arrays: Arrays) -> "Place":
-        return cls(name, offset, len(arrays["counts"]), 0, arrays["snapshots"].size)
+    def in_journal(cls, journal: str, offset: int, arrays: Arrays) -> "Place":
+        """The place of ``arrays`` that were appended to a ``journal`` at that ``offset``."""
+        listed = (
+            StoredArray(name, array.dtype.name, array.shape) for name, array in arrays.items()
+        )
+        return cls(journal, offset, tuple(listed))
+
+
+class Outcome(NamedTuple):
+    """What the work on one computation comes to."""
+
+    done: bool
+    summary: Summary
+    failure: str = ""  # why it cannot be computed; it is then done
+
+
+Found = Batch | Mapping[Block, Place]  # small blocks themselves, or the places of bulky ones
+ReadBlock = Callable[[Place], Arrays]
 
 
 class CompletedBlocks:
+    """Blocks and outcomes by key. A block that is added twice counts once."""
+
     def __init__(self) -> None:
-        self._rows: dict[str, list[NDArray[np.float64]]] = {}
-        self.places: dict[str, dict[int, Place]] = {}
-        self.under_way: dict[str, dict[int, float]] = {}  # the progress of checkpointed blocks
-        self.outcomes: dict[str, Any] = {}  # what the work comes to; dropped when there is more
+        self._batches: dict[str, list[Batch]] = {}
+        self.places: dict[str, dict[Block, Place]] = {}
+        self.under_way: dict[str, dict[int, float]] = {}  # the progress of checkpoints, by index
+        self.outcomes: dict[str, Outcome] = {}
+        self.outdated: set[str] = set()  # keys with blocks that their outcome does not count yet
 
     def __contains__(self, key: str) -> bool:
-        return key in self._rows or key in self.places or key in self.under_way
+        return key in self._batches or key in self.places or key in self.under_way
 
-    def row_keys(self) -> list[str]:
-        return sorted(self._rows)
+    def add(self, key: str, found: Found) -> None:
+        """Take in blocks that were ``found`` for a ``key``. A finished outcome stays as it is."""
+        if isinstance(found, Batch):
+            self._batches.setdefault(key, []).append(found)
+        else:
+            for block, place in found.items():
+                self.places.setdefault(key, {}).setdefault(block, place)
+                self.under_way.get(key, {}).pop(block[0], None)
+        if not self.is_done(key):
+            self.outdated.add(key)
 
-    def rows(self, key: str) -> NDArray[np.float64]:
-        """The fixation blocks of a computation, each once, sorted by index and runs."""
-        parts = self._rows.get(key, [np.empty((0, 2))])
-        if len(parts) > 1:
-            rows = np.concatenate(parts)
-            rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
-            repeated = np.append(False, (rows[1:, :2] == rows[:-1, :2]).all(axis=1))
-            parts[:] = [rows[~repeated]]
-        return parts[0]
+    def settle(self, key: str, outcome: Outcome) -> None:
+        """Record the ``outcome`` of all the blocks of a ``key``."""
+        self.outcomes[key] = outcome
+        self.outdated.discard(key)
 
-    def set_rows(self, key: str, rows: NDArray[np.float64]) -> None:
-        """Start from rows that are sorted already."""
-        self._rows[key] = [rows]
-
-    def add_rows(self, key: str, rows: NDArray[np.float64]) -> None:
-        if len(rows):
-            # Two parts or more mean that they have yet to be sorted.
-            self._rows.setdefault(key, [rows[:0]]).append(rows)
-            self.outcomes.pop(key, None)
-
-    def add_block(self, key: str, block: int, place: Place) -> None:
-        self.places.setdefault(key, {}).setdefault(block, place)
-        self.under_way.get(key, {}).pop(block, None)
+    def reopen(self, key: str) -> None:
+        """Forget the outcome of a ``key``, and keep its blocks."""
         self.outcomes.pop(key, None)
+        if key in self._batches or key in self.places:
+            self.outdated.add(key)
 
-    def row_bytes(self) -> int:
-        return sum(part.nbytes for parts in self._rows.values() for part in parts)
+    def is_done(self, key: str) -> bool:
+        """Whether the ``key`` needs no more work, being finished or having failed."""
+        return key in self.outcomes and self.outcomes[key].done
 
-    def read_journals(self, folder: Path, only: Collection[str] | None = None) -> None:
-        """Take in the journals and checkpoints of a folder, perhaps only for some keys."""
-        for path in journal.journals(folder):
-            for offset, head, arrays in journal.records(path):
-                if only is not None and head["key"] not in only:
-                    continue
-                if "rows" in arrays:
-                    self.add_rows(head["key"], arrays["rows"])
-                else:
-                    place = Place.in_journal(path.name, offset, arrays)
-                    self.add_block(head["key"], head["block"], place)
-        for path in journal.checkpoints(folder):
-            with contextlib.suppress(FileNotFoundError):  # a running sweep has finished the block
-                for _, head, _ in journal.records(path):
-                    if head["block"] not in self.places.get(head["key"], {}):
-                        self.under_way.setdefault(head["key"], {})[head["block"]] = head["progress"]
+    def work(self, key: str, read: ReadBlock) -> Work:
+        """The blocks of a ``key``, for its task. ``read`` fetches bulky ones when they are used."""
+        if places := self.places.get(key):
+            return SeparateWork(list(places), lambda block: read(places[block]))
+        return self.stacked(key)
+
+    def stacked(self, key: str) -> StackedWork:
+        """The small blocks of a ``key``."""
+        work = StackedWork(self._batches.get(key, ()))
+        if len(work):
+            self._batches[key] = [Batch(work.blocks, work.arrays)]
+        return work
+
+    def stacked_keys(self) -> list[str]:
+        """The keys that have small blocks."""
+        return sorted(self._batches)
+
+    def bytes_in_memory(self) -> int:
+        """The size of all small blocks."""
+        batches = (batch for each in self._batches.values() for batch in each)
+        return int(np.sum([array.nbytes for batch in batches for array in batch.arrays.values()]))

@@ -6,22 +6,24 @@ from typing import BinaryIO
 from hpcoop import terminal
 from hpcoop.checks import InputError
 from hpcoop.store.results import Results
+from hpcoop.tasks import REGISTRY
 
-_NAMES = ("graph", "landscape", "family")
+_NAMES = ("graph", "landscape", "family", "failure")
 # Where semicolons part the cells, a formula may also start after one.
 _FORMULA = re.compile('(^|;)(?=[\\s"]*[-+=@\uff1d\uff0b\uff0d\uff20])')
 
 
 def write_csv(results: Results, which: str | None, stream: BinaryIO) -> None:
-    tables = {"fixation": results.fixation, "series": results.series}
-    held = [name for name, table in tables.items() if len(table)]
+    """Write the table ``which`` of the ``results``, or else the first, to a binary ``stream``."""
+    held = [name for name in REGISTRY if name in results._tables]
     if which is None and len(held) > 1:
-        terminal.say("This is the fixation table. For the other, add --table series.")
+        others = " or ".join(f"--table {name}" for name in held[1:])
+        terminal.say(f"This is the {held[0]} table. For another, add {others}.")
     if which is not None and which not in held:
         raise InputError(f"{results.path} has no {which} table: its job has no [{which}]")
     if results.partial:
         terminal.say("Warning: the sweep is unfinished. The column `partial` marks those rows.")
-    table = tables[which or held[0]]
+    table = getattr(results, which or held[0])
     names = {
         name: table[name].map({t: as_text(t) for t in table[name].unique()}) for name in _NAMES
     }

@@ -6,6 +6,7 @@ so a kill or a full disk costs only the record that was being written.
 """
 
 import contextlib
+import errno
 import json
 import math
 import os
@@ -22,20 +23,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.checks import InputError
+from hpcoop.tasks.work import Arrays, Block
 
-VERSION = 1
+VERSION = 2
 MAGIC = b"\x89HPCOOP\n"
 SYNC_SECONDS = 2.0
+BLOCKS = "blocks"  # the array that names the small blocks beside it
 
 _LENGTHS = struct.Struct("<IIQ")  # format version, bytes of the head, bytes of the arrays
 _CHECKSUM = struct.Struct("<I")
 _SEARCH_BYTES = 1 << 16
 
-Arrays = Mapping[str, NDArray[Any]]
-
 
 class Record(NamedTuple):
     offset: int
+    version: int
     head: dict[str, Any]
     arrays: dict[str, NDArray[Any]]
 
@@ -93,7 +95,7 @@ def _next_magic(file: BinaryIO, offset: int, size: int) -> int:
     return size
 
 
-def _decode(content: bytes, path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+def _decode(content: bytes, path: Path) -> tuple[int, dict[str, Any], dict[str, NDArray[Any]]]:
     version, head_bytes, _ = _LENGTHS.unpack_from(content)
     if version > VERSION:
         raise InputError(
@@ -106,7 +108,7 @@ def _decode(content: bytes, path: Path) -> tuple[dict[str, Any], dict[str, NDArr
     for name, dtype, shape in head.pop("arrays"):
         arrays[name] = np.frombuffer(content, dtype, math.prod(shape), at).reshape(shape).copy()
         at += arrays[name].nbytes
-    return head, arrays
+    return version, head, arrays
 
 
 class Journal:
@@ -137,9 +139,10 @@ class Journal:
                 self._synced = time.monotonic()
         return offset
 
-    def save_checkpoint(self, key: str, block: int, progress: float, state: Arrays) -> None:
-        """Keep the state of an unfinished series block, in place of the last one."""
-        record = encode({"key": key, "block": block, "progress": progress}, state)
+    def save_checkpoint(self, key: str, block: Block, progress: float, state: Arrays) -> None:
+        """Keep the ``state`` and ``progress`` of a ``block`` of a ``key``, in place of the last."""
+        index, size = block
+        record = encode({"key": key, "block": index, "size": size, "progress": progress}, state)
         draft = self.folder / f"{self.name}.draft"
         with self._writing():
             with draft.open("wb") as file:
@@ -148,13 +151,15 @@ class Journal:
                 os.fsync(file.fileno())
             draft.replace(self._checkpoint(key, block))
 
-    def load_checkpoint(self, key: str, block: int) -> dict[str, NDArray[Any]] | None:
+    def load_checkpoint(self, key: str, block: Block) -> Arrays | None:
+        """The state of an unfinished ``block`` of a ``key``, if there is one."""
         with contextlib.suppress(FileNotFoundError):
             for record in records(self._checkpoint(key, block)):
-                return record.arrays
+                if record.head.get("size", block[1]) == block[1]:  # format 1 had one size
+                    return record.arrays
         return None
 
-    def drop_checkpoint(self, key: str, block: int) -> None:
+    def drop_checkpoint(self, key: str, block: Block) -> None:
         """Remove the checkpoint of a block that has been appended, once that is on the disk."""
         if (path := self._checkpoint(key, block)).exists():
             with self._writing():
@@ -169,14 +174,14 @@ class Journal:
                 file, self._file = self._file, None
                 os.close(file)
 
-    def _checkpoint(self, key: str, block: int) -> Path:
-        return self.folder / f"{key}-{block}.checkpoint"
+    def _checkpoint(self, key: str, block: Block) -> Path:
+        return self.folder / f"{key}-{block[0]}.checkpoint"
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
         with self._lock:
             if self._closed:
-                raise RuntimeError("the journal is closed")
+                raise OSError(errno.EBADF, "the journal is closed", str(self.folder))
             try:
                 yield
             except OSError as error:

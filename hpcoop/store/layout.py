@@ -4,7 +4,10 @@ All have a fixed width and a size known beforehand, as parallel HDF5 demands. Th
 contents follow from the plan and the work alone, whoever did it and whoever writes it.
 """
 
+import functools
 import json
+import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,20 +16,35 @@ from numpy.typing import NDArray
 
 from hpcoop.space import graphs
 from hpcoop.store import tables
-from hpcoop.store.completed import CompletedBlocks, Place
+from hpcoop.store.completed import CompletedBlocks, Place, StoredArray
+from hpcoop.store.journal import BLOCKS
 from hpcoop.store.plan import Landscape, Plan, Point
-from hpcoop.store.tables import Table, column, columns_of
+from hpcoop.store.tables import column, columns_of
+from hpcoop.tasks.kind import Columns
+from hpcoop.tasks.work import Block
 
 FORMAT = "hpcoop result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class OnDisk(NamedTuple):
-    """An array of a block of trajectories, for whichever rank writes it to fetch."""
+    """An array of a bulky block, for whichever rank writes it to fetch."""
 
     place: Place
     name: str
     length: int
+
+
+class ArrayEntry(NamedTuple):
+    """A row of /blocks: one array of a bulky block, or of all the small blocks of a key."""
+
+    key: str
+    block: int  # the index of a bulky block
+    size: int  # of a bulky block; 0 for small ones
+    name: str
+    shape: str  # lengths, parted by spaces
+    dtype: str
+    first: int  # its values start here in /blocks/values/DTYPE
 
 
 Part = NDArray[Any] | OnDisk
@@ -45,6 +63,7 @@ class Dataset(NamedTuple):
 class Contents(NamedTuple):
     attributes: dict[str, Any]
     datasets: dict[str, Dataset]
+    places: dict[str, dict[Block, Place]]  # where the bulky blocks lie once it is written
 
     @property
     def bytes(self) -> int:
@@ -56,36 +75,51 @@ def length_of(part: Part) -> int:
 
 
 def contents(plan: Plan, completed: CompletedBlocks, provenance: Mapping[str, Any]) -> Contents:
-    results = tables.tables(plan, completed.outcomes)
-    small: Table = {
-        "job": column([plan.job], str),
-        "notes": column(plan.notes, str),
-        "trajectories/times": plan.times,
-        "trajectories/snapshot_times": plan.snapshot_times,
-    }
-    for group, table in (results | _plan_tables(plan)).items():
-        small |= {f"{group}/{name}": values for name, values in table.items()}
-    datasets = {name: _whole(values) for name, values in small.items()}
-    values: list[Part] = [landscape.values for landscape in plan.landscapes]
-    datasets["landscapes/values"] = _joined(values, np.float64)
-    datasets |= _fixation_blocks(completed) | _trajectories(plan, completed)
+    """All that the file of a ``plan`` holds, with its ``completed`` work and its ``provenance``."""
+    groups, partial = _plan_tables(plan), False
+    for name in plan.options:
+        points, arrays = tables.tables(plan, name, completed.outcomes)
+        points_group, arrays_group = tables.groups_of(name)
+        groups |= {points_group: points} | ({arrays_group: arrays} if arrays_group else {})
+        partial |= bool(points["partial"].any())
+    entries, values, places = _blocks(completed)
+    groups["blocks"] = columns_of(entries, ArrayEntry)
+    small = {"job": column([plan.job], str), "notes": column(plan.notes, str)}
+    for group, table in groups.items():
+        small |= {f"{group}/{name}": each for name, each in table.items()}
+    datasets = {name: _whole(each) for name, each in small.items()}
+    datasets["landscapes/values"] = _joined([each.values for each in plan.landscapes], "float64")
+    datasets |= {values_path(dtype): _joined(parts, dtype) for dtype, parts in values.items()}
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "seed": plan.seed,
-        "partial": int(tables.is_partial(results)),
+        "partial": int(partial),
         "options": json.dumps(plan.options),
         "provenance": json.dumps(provenance),
     }
-    return Contents(attributes, datasets)
+    return Contents(attributes, datasets, places)
 
 
-def _plan_tables(plan: Plan) -> dict[str, Table]:
+def values_path(dtype: str) -> str:
+    """The dataset with the values of all blocks' arrays of that ``dtype``."""
+    return f"blocks/values/{dtype}"
+
+
+def stored_array(entry: ArrayEntry) -> StoredArray:
+    """Where the array of an ``entry`` lies in the file."""
+    shape = tuple(map(int, entry.shape.split()))
+    stop = entry.first + math.prod(shape)
+    return StoredArray(entry.name, entry.dtype, shape, values_path(entry.dtype), entry.first, stop)
+
+
+def _plan_tables(plan: Plan) -> dict[str, Columns]:
     sites = column((landscape.values.size for landscape in plan.landscapes), int)
     landscapes = columns_of(plan.landscapes, Landscape, skip=["values"])
+    settings = tables.settings_columns([point.settings for point in plan.points])
     groups = {
-        "points": columns_of(plan.points, Point),
-        "landscapes": landscapes | {"first": _firsts(sites), "sites": sites},
+        "points": columns_of(plan.points, Point, skip=["settings"]) | settings,
+        "landscapes": landscapes | {"first": np.cumsum(sites) - sites, "sites": sites},
         "graphs": {
             "name": column((graph.name for graph in plan.graphs), str),
             "sites": column((graph.size for graph in plan.graphs), int),
@@ -96,70 +130,36 @@ def _plan_tables(plan: Plan) -> dict[str, Table]:
     }
 
 
-def _fixation_blocks(completed: CompletedBlocks) -> dict[str, Dataset]:
-    keys = completed.row_keys()
-    rows = [completed.rows(key) for key in keys]
-    counts = column(map(len, rows), int)
-    fields: tuple[str, ...] = ()
-    if rows:
-        from hpcoop.tasks.fixation import ROW_FIELDS
+def _blocks(
+    completed: CompletedBlocks,
+) -> tuple[list[ArrayEntry], dict[str, list[Part]], dict[str, dict[Block, Place]]]:
+    """The rows of /blocks, the values by type, and the new places of the bulky blocks."""
+    entries: list[ArrayEntry] = []
+    values: dict[str, list[Part]] = {}
+    lengths: Counter[str] = Counter()
+    places: dict[str, dict[Block, Place]] = {}
 
-        fields = tuple(ROW_FIELDS)
-        rows = [_widened(each, len(fields)) for each in rows]
-    return {
-        "blocks/key": _whole(column(keys, str)),
-        "blocks/first": _whole(_firsts(counts)),
-        "blocks/count": _whole(counts),
-        "blocks/fields": _whole(column(fields, str)),
-        "blocks/rows": _joined(list(rows), np.float64, len(fields)),
-    }
+    def add(key: str, block: Block, array: StoredArray, part: Part) -> ArrayEntry:
+        shape, dtype = " ".join(map(str, array.shape)), array.dtype
+        entries.append(ArrayEntry(key, *block, array.name, shape, dtype, lengths[dtype]))
+        values.setdefault(dtype, []).append(part)
+        lengths[dtype] += array.size
+        return entries[-1]
 
-
-def _widened(rows: NDArray[np.float64], width: int) -> NDArray[np.float64]:
-    """Exact answers outlive a release, but its rows may have had other trailing zeros."""
-    return rows if rows.shape[1] == width else np.pad(rows, ((0, 0), (0, width)))[:, :width]
-
-
-def places_in_file(completed: CompletedBlocks) -> dict[str, dict[int, Place]]:
-    """Where the completed blocks of trajectories lie once the contents are written."""
-    moved: dict[str, dict[int, Place]] = {}
-    row = site = 0
-    for key, block in _block_names(completed):
-        place = completed.places[key][block]
-        moved.setdefault(key, {})[block] = Place("", row, place.width, site, place.snapshot_size)
-        row, site = row + place.width, site + place.snapshot_size
-    return moved
+    for key in completed.stacked_keys():
+        work = completed.stacked(key)
+        for name, held in {BLOCKS: work.blocks, **work.arrays}.items():
+            add(key, (0, 0), StoredArray(name, _name_of(held.dtype), held.shape), held.ravel())
+    for key in sorted(completed.places):
+        for block, place in sorted(completed.places[key].items()):
+            added = [add(key, block, a, OnDisk(place, a.name, a.size)) for a in place.arrays]
+            places.setdefault(key, {})[block] = Place("", 0, tuple(map(stored_array, added)))
+    return entries, dict(sorted(values.items())), places
 
 
-def _block_names(completed: CompletedBlocks) -> list[tuple[str, int]]:
-    return sorted((key, block) for key, blocks in completed.places.items() for block in blocks)
-
-
-def _trajectories(plan: Plan, completed: CompletedBlocks) -> dict[str, Dataset]:
-    names = _block_names(completed)
-    places = [completed.places[key][block] for key, block in names]
-    widths = column((place.width for place in places), int)
-    sizes = column((place.snapshot_size for place in places), int)
-
-    def fetched(name: str, lengths: NDArray[np.int64]) -> list[Part]:
-        return [OnDisk(place, name, n) for place, n in zip(places, lengths.tolist(), strict=True)]
-
-    datasets = {
-        "key": _whole(column((key for key, _ in names), str)),
-        "block": _whole(column((block for _, block in names), int)),
-        "first": _whole(_firsts(widths)),
-        "width": _whole(widths),
-        "snapshot_first": _whole(_firsts(sizes)),
-        "snapshot_size": _whole(sizes),
-        "counts": _joined(fetched("counts", widths), np.int32, plan.times.size),
-        "absorbed_at": _joined(fetched("absorbed_at", widths), np.int64),
-        "snapshots": _joined(fetched("snapshots", sizes), np.uint8),
-    }
-    return {f"trajectories/{name}": dataset for name, dataset in datasets.items()}
-
-
-def _firsts(lengths: NDArray[np.int64]) -> NDArray[np.int64]:
-    return np.cumsum(lengths) - lengths
+@functools.cache  # NumPy works it out slowly
+def _name_of(dtype: np.dtype[Any]) -> str:
+    return dtype.name
 
 
 def _whole(values: NDArray[Any]) -> Dataset:
@@ -168,5 +168,5 @@ def _whole(values: NDArray[Any]) -> Dataset:
     return Dataset(values.dtype, values.shape, [values])
 
 
-def _joined(parts: list[Part], dtype: type, *row_shape: int) -> Dataset:
-    return Dataset(np.dtype(dtype), (sum(map(length_of, parts)), *row_shape), parts)
+def _joined(parts: list[Part], dtype: str) -> Dataset:
+    return Dataset(np.dtype(dtype), (sum(map(length_of, parts)),), parts)

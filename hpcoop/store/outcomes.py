@@ -1,81 +1,42 @@
 """What the work on one computation comes to. The tasks hold the statistics; this asks them."""
 
+import json
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import time
 
-import numpy as np
-from numpy.typing import NDArray
-
-from hpcoop.store.completed import CompletedBlocks, Place
-from hpcoop.store.journal import Arrays
-from hpcoop.store.plan import FIXATION, Computation, Plan
-
-ReadBlock = Callable[[Place], Arrays]
+from hpcoop.checks import InputError
+from hpcoop.store.completed import CompletedBlocks, Outcome, ReadBlock
+from hpcoop.store.plan import Computation, Plan
+from hpcoop.tasks import kind_named
+from hpcoop.tasks.work import Work
 
 
-class FixationOutcome(NamedTuple):
-    done: bool = False
-    runs: int = 0
-    rho: float = math.nan
-    rho_stderr: float = math.nan
-    fixation_time: float = math.nan
-    absorption_time: float = math.nan
-    fixations: int = 0
-    unfinished: int = 0
-    rho_low: float = math.nan
-    rho_high: float = math.nan
-    converged: bool = False
+def update(
+    plan: Plan, completed: CompletedBlocks, read: ReadBlock, deadline: float = math.inf
+) -> bool:
+    """Bring the outcomes of a ``plan`` up to date with its ``completed`` blocks.
+
+    ``read`` fetches bulky blocks. Returns False if the monotonic ``deadline`` came first.
+    """
+    for each in plan.distinct():
+        if each.key in completed.outdated:
+            if time.monotonic() > deadline:
+                return False
+            if outcome := _evaluate(plan, each, completed.work(each.key, read)):
+                completed.settle(each.key, outcome)
+    return True
 
 
-class SeriesOutcome(NamedTuple):
-    done: bool
-    trajectories: int
-    level: NDArray[np.float64]
-    level_stderr: NDArray[np.float64]
-    persisting: NDArray[np.int64]
-    fixed: NDArray[np.int64]
-
-
-def blank(plan: Plan, part: str) -> FixationOutcome | SeriesOutcome:
-    """The outcome of no work."""
-    if part == FIXATION:
-        return FixationOutcome()
-    unknown, none = np.full(plan.times.size, np.nan), np.zeros(plan.times.size, np.int64)
-    return SeriesOutcome(False, 0, unknown, unknown, none, none)
-
-
-def of_fixation(task: Any, rows: NDArray[np.float64], done: bool) -> FixationOutcome:
-    result = task.estimate(rows)
-    if result is None:
-        return FixationOutcome(done)
-    shared = {name: getattr(result, name) for name in FixationOutcome._fields[4:-1]}
-    converged = done and result.converged
-    return FixationOutcome(
-        done, result.runs, result.rho, result.stderr, **shared, converged=converged
-    )
-
-
-def evaluate(
-    plan: Plan, completed: CompletedBlocks, computation: Computation, read_block: ReadBlock
-) -> FixationOutcome | SeriesOutcome | None:
-    """The outcome of the work at hand; None if it comes from an engine other than today's."""
-    task = plan.task(computation.part, computation.point)
-    if task.stream != computation.stream:
-        return None
-    if computation.part == FIXATION:
-        rows = completed.rows(computation.key)
-        return of_fixation(task, rows, done=not len(task.missing(rows)))
-    places = completed.places[computation.key]
-    blocks = {block: read_block(places[block]) for block in sorted(places) if block < task.blocks}
-    if not blocks:
-        return blank(plan, computation.part)
-    series = task.combine(blocks)
-    per_time = series.mean_level, series.level_stderr, series.persisting, series.fixed
-    return SeriesOutcome(len(blocks) == task.blocks, len(series.level), *per_time)
-
-
-def pending(plan: Plan, completed: CompletedBlocks) -> list[Computation]:
-    """The computations that have finished blocks, but no outcome for them yet."""
-    begun = {*completed.row_keys(), *completed.places} - completed.outcomes.keys()
-    return [computation for computation in plan.distinct() if computation.key in begun]
+def _evaluate(plan: Plan, computation: Computation, work: Work) -> Outcome | None:
+    """None if only an engine that this release no longer has could tell."""
+    options, sites = plan.options_of(computation), plan.graph_at(computation.point).size
+    kind, choices = kind_named(computation.kind), json.loads(computation.choices)
+    if found := kind.summary_without_engine(work, options, sites, choices):
+        return Outcome(*found)
+    try:
+        task = plan.task(computation)
+        if task.stream != computation.stream:
+            return None
+        return Outcome(not len(task.missing(work)), task.summary(work))
+    except InputError as error:
+        return Outcome(True, {}, str(error))

@@ -1,24 +1,27 @@
 """What a sweep is about: its graphs, landscapes and points, and the computations that they need.
 
-A computation is named by a key: a hash of the seed, the model and the engine's random stream.
+A computation is named by a key: a hash of the seed, the model and the task's random stream.
 Its place in the job counts for nothing, so points with equal models (all those at sigma = 0)
 share one computation, and stored work is found again however the job has grown.
 """
 
 import hashlib
+import json
+import sys
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.model import Model
+from hpcoop.model import Model, model_from
+from hpcoop.model.parameters import Settings, described
 from hpcoop.space.graphs import Graph
+from hpcoop.tasks import kind_named
+from hpcoop.tasks.kind import Options
+from hpcoop.tasks.protocol import Task
 
-FIXATION = "fixation"
-SERIES = "series"
-BASELINE_ERROR = "baseline_rel_error"
+NOTHING = "{}"  # in JSON
 
 
 class Landscape(NamedTuple):
@@ -34,83 +37,80 @@ class Landscape(NamedTuple):
 
 class Point(NamedTuple):
     landscape: int
-    b_over_c: float
-    sigma_rel: float
-    c: float
-    w: float
-    baseline: int  # the point that gives rho0; -1 in a job without [fixation]
+    settings: Settings
+    baseline: int  # the point that gives rho0; -1 if no task of the job needs one
     added: bool  # a baseline that the job does not list
-
-    @property
-    def b(self) -> float:
-        return self.b_over_c * self.c
-
-    @property
-    def sigma(self) -> float:
-        return self.sigma_rel * self.b
 
 
 class Computation(NamedTuple):
-    part: str  # FIXATION or SERIES
+    """The work of one kind of task at one point."""
+
+    kind: str
     point: int
     key: str
     stream: str
     engine: str
     method: str
     seconds: float  # a rough guess of the CPU time
+    checkpointed: bool
+    choices: str  # JSON: those of the task
+    shared: str  # JSON: the options that were settled for a baseline and its points together
 
 
 @dataclass
 class Plan:
+    """All that a job asks for, spelled out."""
+
     job: str
     seed: int
     notes: list[str]  # on how the job and its files were read
-    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each part that it has
+    options: dict[str, Options] = field(default_factory=dict)  # of each kind of task that it has
     graphs: list[Graph] = field(default_factory=list)
     landscapes: list[Landscape] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
-    times: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
-    snapshot_times: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     computations: list[Computation] = field(default_factory=list)
 
-    def model(self, number: int) -> Model:
-        point = self.points[number]
-        landscape = self.landscapes[point.landscape]
-        graph = self.graphs[landscape.graph]
-        return Model(graph, landscape.values, b=point.b, sigma=point.sigma, c=point.c, w=point.w)
+    def graph_at(self, point: int) -> Graph:
+        """The graph of the ``point`` of that number."""
+        return self.graphs[self.landscapes[self.points[point].landscape].graph]
 
-    def task(self, part: str, point: int) -> Any:
-        """The FixationTask or SeriesTask of a point, with the engines of this release."""
-        # Imported late: reading a finished result needs no compiler.
-        from hpcoop.tasks.fixation import FixationRequest, FixationTask
-        from hpcoop.tasks.series import SeriesTask
+    def model(self, point: int) -> Model:
+        """The model of the ``point`` of that number."""
+        landscape = self.landscapes[self.points[point].landscape]
+        return model_from(self.graph_at(point), landscape.values, self.points[point].settings)
 
-        model = self.model(point)
-        if part == SERIES:
-            return SeriesTask(model, self._series_request, self.seed)
-        return FixationTask(model, FixationRequest(**self.fixation_options(model)), self.seed)
+    def options_of(self, computation: Computation) -> Options:
+        """The job's options for a ``computation``, with those that its baseline shares."""
+        return {**self.options[computation.kind], **json.loads(computation.shared)}
 
-    def fixation_options(self, model: Model) -> dict[str, Any]:
-        """The options of ``fixation_probability`` for a point's model."""
-        options = dict(self.options[FIXATION])
-        # Told by the benefits, not by sigma, so that all points of one key have one request.
-        if (error := options.pop(BASELINE_ERROR, None)) and np.ptp(model.benefits) == 0:
-            options["rel_error"] = error
-        return options
+    def task(self, computation: Computation) -> Task:
+        """The task of a ``computation``. Its stream is another if the engine has changed since."""
+        return self._task(
+            computation.kind, computation.point, computation.shared, computation.choices
+        )
 
-    def computation(self, part: str, point: int, task: Any) -> Computation:
-        """Name the work of ``task``, which is that of a point."""
-        content = f"{part} {self.seed} {task.model.digest} {task.stream}"
-        if part == SERIES:
-            content += f" {len(self.snapshot_times)}"  # they are kept with the first block
-            method, seconds = "", task.blocks * task.seconds_per_block
-        else:
-            method, seconds = task.method, task.total_seconds()
-        key = hashlib.sha256(content.encode()).hexdigest()[:32]
-        return Computation(part, point, key, task.stream, task.engine, method, float(seconds))
+    def computation(
+        self, kind: str, point: int, shared: str = NOTHING, choices: str = NOTHING
+    ) -> Computation:
+        """Name the work that this release would do. The arguments are fields of the result."""
+        task = self._task(kind, point, shared, choices)
+        content = f"{kind} {self.seed} {task.model.digest} {task.stream}"
+        return Computation(
+            kind=kind,
+            point=point,
+            key=hashlib.sha256(content.encode()).hexdigest()[:32],
+            stream=sys.intern(task.stream),
+            engine=task.engine,
+            method=task.method,
+            seconds=float(task.cost().seconds),
+            checkpointed=task.checkpointed,
+            choices=sys.intern(json.dumps(dict(task.choices), sort_keys=True)),
+            shared=shared,
+        )
 
-    def of(self, part: str) -> list[Computation]:
-        return [computation for computation in self.computations if computation.part == part]
+    def of(self, kind: str) -> list[Computation]:
+        """The computations of one ``kind`` of task, in the order of their points."""
+        return [computation for computation in self.computations if computation.kind == kind]
 
     def distinct(self) -> list[Computation]:
         """Each computation once, at the first point that needs it."""
@@ -119,17 +119,13 @@ class Plan:
             first.setdefault(computation.key, computation)
         return list(first.values())
 
-    def describe(self, number: int) -> str:
-        point = self.points[number]
-        landscape = self.landscapes[point.landscape]
-        return (
-            f"{self.graphs[landscape.graph].name}, {landscape.name}, "
-            f"b_over_c = {point.b_over_c:.12g}, sigma_rel = {point.sigma_rel:.12g}, "
-            f"c = {point.c:.12g}, w = {point.w:.12g}"
-        )
+    def describe(self, point: int) -> str:
+        """The ``point`` of that number, in the words of a job."""
+        landscape = self.landscapes[self.points[point].landscape]
+        settings = described(self.points[point].settings)
+        return f"{self.graph_at(point).name}, {landscape.name}, {settings}"
 
-    @cached_property
-    def _series_request(self) -> Any:
-        from hpcoop.tasks.series import SeriesRequest
-
-        return SeriesRequest(**self.options[SERIES])
+    def _task(self, name: str, point: int, shared: str, choices: str) -> Task:
+        kind, model = kind_named(name), self.model(point)
+        options = kind.options_at({**self.options[name], **json.loads(shared)}, model)
+        return kind.task(model, options, self.seed, json.loads(choices))

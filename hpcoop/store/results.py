@@ -1,9 +1,10 @@
 """`hpcoop.load`: the tables, landscapes and trajectories of a sweep, finished or not."""
 
+import json
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import numpy as np
@@ -12,22 +13,19 @@ from numpy.typing import NDArray
 
 from hpcoop import checks
 from hpcoop.checks import InputError
+from hpcoop.model.parameters import PARAMETERS
 from hpcoop.space.graphs import Graph
 from hpcoop.store import outcomes, stored, tables
-from hpcoop.store.journal import Arrays
-from hpcoop.store.plan import SERIES
+from hpcoop.store.completed import Place
+from hpcoop.store.plan import Computation
+from hpcoop.tasks import REGISTRY, kind_named
+from hpcoop.tasks.series_kind import SeriesRequest, SeriesResult, combined
+from hpcoop.tasks.work import Arrays
 
-if TYPE_CHECKING:
-    from hpcoop.tasks.series import SeriesResult
-
-_POINT = ("graph", "landscape", "sci", "b_over_c", "sigma_rel", "c", "w")
-_MORE = ("point", "kind", "family", "b", "sigma", "engine")
-FIXATION_COLUMNS = (
-    *(*_POINT, "method", "runs", "rho", "rho_stderr", "rho0", "ratio", "ratio_stderr"),
-    *("fixation_time", "absorption_time", "rho0_stderr", "fixations", "unfinished", "rho_low"),
-    *("rho_high", "converged", "partial", *_MORE, "mutant", "baseline"),
-)
-SERIES_COLUMNS = (*_POINT, "time", *tables.PER_TIME, "trajectories", "partial", *_MORE)
+# The order of columns: these, a task's leading ones, the next, and then all others.
+_FIRST = ("graph", "landscape", "sci", "b_over_c", "sigma_rel", "c", "w")
+_NEXT = ("partial", "point", "kind", "family", "b", "sigma", "engine")
+_ONLY_IN_THE_FILE = {"done", *Computation._fields}
 _ATTEMPTS = 5
 
 
@@ -35,7 +33,7 @@ def load(path: str | os.PathLike[str]) -> "Results":
     """Open the result of a sweep. If that is running or was killed, its journals count too."""
     path = Path(os.path.realpath(Path(path).expanduser()))
     for _ in range(_ATTEMPTS):
-        found = stored.read(path, rows=False)
+        found = stored.read(path, small_blocks=False)
         try:
             results = Results(found)
         except FileNotFoundError:
@@ -52,39 +50,50 @@ def is_hdf5(path: Path) -> bool:
 class Results:
     """A result as it was when loaded. docs/file-format.md explains the tables' columns.
 
-    ``job`` is the text of the job file. ``provenance`` has the seed, the software's versions and
-    how the sweep was run. ``partial`` is true until every point is finished.
+    Each kind of task has a pandas table under its name, such as ``fixation`` and ``series``. It is
+    empty if the job has no such task.
+
+    Attributes
+    ----------
+    job : str
+        The text of the job file.
+    path : Path
+        Where the result lies.
+    provenance : dict
+        The seed, the software's versions and how the sweep was run.
+    partial : bool
+        True until every point is finished, or has failed.
     """
 
     def __init__(self, found: stored.Stored) -> None:
         self._source, self._plan, self._completed = found.source, found.plan, found.completed
-        self._journalled: dict[Any, Arrays] = {}
+        self._journalled: dict[Place, Arrays] = {}
         self._file_is_partial = found.partial
         if found.partial:
-            self._add_journals()
-        self._tables = tables.tables(self._plan, self._completed.outcomes)
+            found.add_journals()
+            outcomes.update(self._plan, self._completed, self._read_block)
+        self._tables = {
+            name: tables.tables(self._plan, name, self._completed.outcomes)
+            for name in self._plan.options
+        }
         self.path: Path = self._source.path
         self.job: str = self._plan.job
         self.provenance: dict[str, Any] = found.provenance | {"notes": self._plan.notes}
-        self.partial: bool = tables.is_partial(self._tables)
+        self.partial: bool = any(each.points["partial"].any() for each in self._tables.values())
 
     def __repr__(self) -> str:
         state = ", partial" if self.partial else ""
         return f"<Results of {len(self._plan.points):,} points in {str(self.path)!r}{state}>"
 
-    @cached_property
-    def fixation(self) -> pd.DataFrame:
-        """A row per point."""
-        return _frame(self._tables["fixation"], FIXATION_COLUMNS)
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in REGISTRY:
+            raise AttributeError(f"'Results' object has no attribute {name!r}")
+        found = self._tables.get(name) or tables.tables(self._plan, name, {})
+        setattr(self, name, frame := _frame(name, found))
+        return frame
 
-    @cached_property
-    def series(self) -> pd.DataFrame:
-        """A row per point and time."""
-        samples = self._plan.times.size
-        repeated = {
-            name: np.repeat(each, samples) for name, each in self._tables["ensembles"].items()
-        }
-        return _frame(repeated | self._tables["series"], SERIES_COLUMNS)
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *REGISTRY})
 
     def graph(self, name: str) -> Graph:
         """The graph of that name in the tables."""
@@ -99,28 +108,18 @@ class Results:
             raise InputError(f"{graph} has no landscape {name!r}: {remedy}")
         return on_graph[name].copy()
 
-    def trajectories(self, point: int) -> "SeriesResult":
+    def trajectories(self, point: int) -> SeriesResult:
         """The single trajectories and snapshots of a ``point`` of the series table."""
-        from hpcoop.tasks.series import from_counts
-
-        ensembles, plan = self._tables["ensembles"], self._plan
-        rows = np.flatnonzero(ensembles["point"] == checks.whole("point", point, 0))
-        if not rows.size:
+        plan, point = self._plan, checks.whole("point", point, 0)
+        if (found := self._computations.get(("series", point))) is None:
             raise InputError(f"point {point} has no series: give one from results.series.point")
-        key, engine, count = (
-            ensembles[name][rows[0]] for name in ("key", "engine", "trajectories")
-        )
-        places = [place for _, place in sorted(self._completed.places.get(key, {}).items())]
-        blocks = [self._read_block(place) for place in places]
-        sites = plan.graphs[plan.landscapes[plan.points[point].landscape].graph].size
+        work = self._completed.work(found.key, self._read_block)
+        request, width = SeriesRequest(**plan.options_of(found)), json.loads(found.choices)["width"]
+        return combined(work, request, width, plan.graph_at(point).size, found.engine, plan.seed)
 
-        def joined(name: str, *shape: int) -> NDArray[Any]:
-            return np.concatenate([np.empty((0, *shape), np.uint8), *(b[name] for b in blocks)])
-
-        snapshots = joined("snapshots").reshape(-1, sites)
-        counts, ends = joined("counts", plan.times.size)[:count], joined("absorbed_at")[:count]
-        times, snapshot_times = plan.times.copy(), plan.snapshot_times[: len(snapshots)].copy()
-        return from_counts(counts, ends, sites, times, snapshot_times, snapshots, engine, plan.seed)
+    @cached_property
+    def _computations(self) -> dict[tuple[str, int], Computation]:
+        return {(each.kind, each.point): each for each in self._plan.computations}
 
     @cached_property
     def _landscapes(self) -> dict[str, dict[str, NDArray[np.float64]]]:
@@ -130,19 +129,11 @@ class Results:
         return named
 
     def _under_way(self) -> list[float]:
-        """The progress of each series block that has only a checkpoint."""
-        keys = {each.key for each in self._plan.of(SERIES)}
+        """The progress of each block that has only a checkpoint."""
+        keys = {each.key for each in self._plan.computations}
         return [done for key in keys for done in self._completed.under_way.get(key, {}).values()]
 
-    def _add_journals(self) -> None:
-        before = dict(self._completed.outcomes)
-        self._completed.read_journals(self._source.folder)
-        for each in outcomes.pending(self._plan, self._completed):
-            outcome = outcomes.evaluate(self._plan, self._completed, each, self._read_block)
-            if outcome := outcome or before.get(each.key):
-                self._completed.outcomes[each.key] = outcome
-
-    def _read_block(self, place: Any) -> Arrays:
+    def _read_block(self, place: Place) -> Arrays:
         if not place.journal:
             return self._source.read_block(place)
         if place not in self._journalled:  # kept, as the journal goes when the sweep ends
@@ -150,6 +141,15 @@ class Results:
         return self._journalled[place]
 
 
-def _frame(table: tables.Table, columns: tuple[str, ...]) -> pd.DataFrame:
-    frame = pd.DataFrame({name: table[name] for name in columns})
-    return frame.astype({name: str for name in columns if table[name].dtype == object})
+def _frame(name: str, found: tables.TaskTables) -> pd.DataFrame:
+    kind, table = kind_named(name), found.points
+    if found.arrays:
+        rows = np.searchsorted(table["point"], found.arrays["point"])
+        table = {key: each[rows] for key, each in table.items()} | found.arrays
+    leading = kind.leading or ("method", *kind.array_columns, *kind.columns)
+    rest = [key for key in table if key not in _ONLY_IN_THE_FILE and key not in PARAMETERS]
+    rest = [key for key in rest if not key.endswith(tables.ITSELF)]
+    rest.sort(key=lambda key: key == "failure")
+    order = dict.fromkeys([*_FIRST, *leading, *_NEXT, *rest, *PARAMETERS])
+    frame = pd.DataFrame({key: table[key] for key in order})
+    return frame.astype({key: str for key in order if table[key].dtype == object})

@@ -1,11 +1,14 @@
 """Read a result file, together with the journals beside it."""
 
 import contextlib
+import functools
 import json
 import os
 import weakref
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -15,11 +18,14 @@ from numpy.typing import NDArray
 
 from hpcoop.checks import InputError
 from hpcoop.space import graphs
-from hpcoop.store import journal, tables
-from hpcoop.store.completed import CompletedBlocks, Place
-from hpcoop.store.layout import FORMAT, FORMAT_VERSION
-from hpcoop.store.plan import FIXATION, SERIES, Computation, Landscape, Plan, Point
-from hpcoop.store.tables import Table
+from hpcoop.store import format1, journal, layout, records, tables
+from hpcoop.store.completed import CompletedBlocks, Found, Place
+from hpcoop.store.layout import FORMAT, FORMAT_VERSION, ArrayEntry
+from hpcoop.store.plan import Computation, Landscape, Plan, Point
+from hpcoop.store.tables import TaskTables, rows_of
+from hpcoop.tasks import REGISTRY, kind_named
+from hpcoop.tasks.kind import Columns, Options
+from hpcoop.tasks.work import Arrays, Batch
 
 
 class NoResult(InputError, FileNotFoundError):
@@ -51,26 +57,22 @@ class Source:
     def was_replaced(self) -> bool:
         return not os.path.samestat(os.fstat(self._stream.fileno()), self.path.stat())
 
-    def read_block(self, place: Place) -> journal.Arrays:
-        """A block of trajectories, with its snapshots in one row."""
+    def read_block(self, place: Place) -> Arrays:
+        """The arrays of the bulky block at that ``place``."""
         if place.journal:
             path = self.folder / place.journal
             record = next(journal.records(path, place.offset), None)
             if record is None or record.offset != place.offset:
                 raise OSError(f"a record of {path} is damaged: the same command computes it again")
-            return {**record.arrays, "snapshots": record.arrays["snapshots"].ravel()}
-        group = self.file["trajectories"]
-        rows = slice(place.offset, place.offset + place.width)
-        sites = slice(place.snapshot_offset, place.snapshot_offset + place.snapshot_size)
+            return record.arrays
         return {
-            "counts": group["counts"][rows],
-            "absorbed_at": group["absorbed_at"][rows],
-            "snapshots": group["snapshots"][sites],
+            each.name: self.file[each.dataset][each.start : each.stop].reshape(each.shape)
+            for each in place.arrays
         }
 
 
 class Stored(NamedTuple):
-    """What a result file holds. ``completed`` lacks the journals until it is told to read them."""
+    """What a result file holds. ``completed`` lacks the journals until they are added."""
 
     source: Source
     plan: Plan
@@ -78,9 +80,15 @@ class Stored(NamedTuple):
     partial: bool
     provenance: dict[str, Any]
 
+    def add_journals(self) -> None:
+        """Take in the work that the file does not have yet."""
+        records.read_journals(self.source.folder, self.plan, self.completed)
+        if self.provenance["format_version"] == 1:
+            format1.settle_runs(self.plan, self.completed)
 
-def read(path: Path, *, rows: bool = True) -> Stored:
-    """Read a result file. Without ``rows``, those of a finished sweep are left on the disk."""
+
+def read(path: Path, *, small_blocks: bool = True) -> Stored:
+    """Read the result at ``path``. Without ``small_blocks``, a finished sweep's are left out."""
     if not path.exists():
         raise NoResult(f"{path}: no such file: give the output of a sweep")
     if not path.is_file():
@@ -91,14 +99,18 @@ def read(path: Path, *, rows: bool = True) -> Stored:
     with _as_result(path):
         file = source.file
         _check_format(path, file.attrs)
-        results = {name: _table(file[name]) for name in ("fixation", "ensembles", "series")}
-        plan = _plan(file, results)
-        partial = tables.is_partial(results)
-        completed = _completed(file, rows or partial)
-        outcomes = tables.outcomes_in(plan, results)
-        completed.outcomes = {
-            key: outcome for key, outcome in outcomes.items() if outcome.done or key in completed
-        }
+        old, options = file.attrs["format_version"] == 1, _options(path, file)
+        results = {name: _task_tables(file, name) for name in options}
+        partial = any(each.points["partial"].any() for each in results.values())
+        if old:
+            format1.upgrade_tables(results, file)
+        plan, completed = _plan(file, options, results), CompletedBlocks()
+        for key, found in (format1.blocks if old else _blocks)(file, small_blocks or partial):
+            completed.add(key, found)
+        for name, each in results.items():
+            for key, outcome in tables.outcomes_in(name, each).items():
+                if outcome.done or key in completed:
+                    completed.settle(key, outcome)
         provenance = json.loads(file.attrs["provenance"])
         provenance["driver"] = file.attrs["driver"]
         provenance |= {name: int(file.attrs[name]) for name in ("ranks", "format_version", "seed")}
@@ -148,49 +160,63 @@ def _array(dataset: h5py.Dataset) -> NDArray[Any]:
     return tables.column((text.decode() for text in distinct), str)[where]
 
 
-def _table(group: h5py.Group) -> Table:
+def _table(group: h5py.Group) -> Columns:
     return {name: _array(item) for name, item in group.items() if isinstance(item, h5py.Dataset)}
 
 
-def _rows(table: Mapping[str, Any], *names: str) -> Iterator[tuple[Any, ...]]:
-    return zip(*(table[name].tolist() for name in names), strict=True)
+def _options(path: Path, file: h5py.File) -> dict[str, Options]:
+    stored = json.loads(file.attrs["options"])
+    for name in stored.keys() - REGISTRY.keys():
+        raise InputError(f"{path} holds a task [{name}] that this hpcoop lacks: upgrade hpcoop")
+    return {name: kind_named(name).defaults() | options for name, options in stored.items()}
 
 
-def _plan(file: h5py.File, results: Mapping[str, Table]) -> Plan:
+def _task_tables(file: h5py.File, name: str) -> TaskTables:
+    points, arrays = tables.groups_of(name)
+    return TaskTables(_table(file[points]), _table(file[arrays]) if arrays else {})
+
+
+def _plan(file: h5py.File, options: dict[str, Options], results: Mapping[str, TaskTables]) -> Plan:
     names = _array(file["graphs/name"])
-    table = _table(file["landscapes"])
+    table, points = _table(file["landscapes"]), _table(file["points"])
     values = table["values"]
     values.flags.writeable = False
-    landscapes = [
-        Landscape._make([*fields, values[first : first + sites]])
-        for *fields, first, sites in _rows(table, *Landscape._fields[:-1], "first", "sites")
-    ]
+    spans = (values[first : first + sites] for first, sites in rows_of(table, "first", "sites"))
+    about = rows_of(table, "graph", "name", "kind", "family", "member", "seed", "sci")
+    computation_fields = [name for name in Computation._fields if name != "kind"]
     return Plan(
         job=_array(file["job"])[0],
         seed=int(file.attrs["seed"]),
-        options=json.loads(file.attrs["options"]),
+        options=options,
         notes=_array(file["notes"]).tolist(),
         graphs=[graphs.from_arrays(name, file[f"graphs/{at}"]) for at, name in enumerate(names)],
-        landscapes=landscapes,
-        points=list(map(Point._make, _rows(_table(file["points"]), *Point._fields))),
-        times=file["trajectories/times"][()],
-        snapshot_times=file["trajectories/snapshot_times"][()],
+        landscapes=[Landscape._make([*row, span]) for row, span in zip(about, spans, strict=True)],
+        points=[
+            Point(landscape, settings, baseline, added)
+            for (landscape, baseline, added), settings in zip(
+                rows_of(points, "landscape", "baseline", "added"),
+                tables.settings_in(points),
+                strict=True,
+            )
+        ],
         computations=[
-            Computation(part, *fields)
-            for part, name in ((FIXATION, "fixation"), (SERIES, "ensembles"))
-            for fields in _rows(results[name], *Computation._fields[1:])
+            Computation(name, *fields)
+            for name, each in results.items()
+            for fields in rows_of(each.points, *computation_fields)
         ],
     )
 
 
-def _completed(file: h5py.File, with_rows: bool) -> CompletedBlocks:
-    completed = CompletedBlocks()
-    if with_rows:
-        blocks = _table(file["blocks"])
-        for key, first, count in _rows(blocks, "key", "first", "count"):
-            completed.set_rows(key, blocks["rows"][first : first + count])
-    names = ("key", "block", "first", "width", "snapshot_first", "snapshot_size")
-    index = {name: _array(file["trajectories"][name]) for name in names}
-    for key, block, *where in _rows(index, *names):
-        completed.add_block(key, block, Place("", *where))
-    return completed
+def _blocks(file: h5py.File, small_blocks: bool) -> Iterator[tuple[str, Found]]:
+    """The places of the bulky blocks by key, and with ``small_blocks`` those themselves."""
+    table = _table(file["blocks"])
+    wanted = {name: each[(table["size"] > 0) | small_blocks] for name, each in table.items()}
+    entries = map(ArrayEntry._make, rows_of(wanted, *ArrayEntry._fields))
+    whole = functools.cache(lambda dataset: file[dataset][()])
+    for (key, index, size), group in groupby(entries, attrgetter("key", "block", "size")):
+        listed = tuple(map(layout.stored_array, group))
+        if size:
+            yield key, {(index, size): Place("", 0, listed)}
+        else:
+            arrays = {a.name: whole(a.dataset)[a.start : a.stop].reshape(a.shape) for a in listed}
+            yield key, Batch(arrays.pop(journal.BLOCKS), arrays)

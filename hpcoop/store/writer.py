@@ -189,7 +189,7 @@ def _slabs(dataset: Dataset, ranks: int) -> Iterator[Slab]:
 
 def _gathered(slab: Slab, source: Source, dtype: np.dtype[Any]) -> np.ndarray:
     arrays = [
-        source.read_block(part.place)[part.name] if isinstance(part, OnDisk) else part
+        source.read_block(part.place)[part.name].ravel() if isinstance(part, OnDisk) else part
         for part in slab.parts
     ]
     # The view marks text as UTF-8, which HDF5 will not convert to.

@@ -9,15 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcoop.model import Model
+from hpcoop.model.parameters import PARAMETERS, baseline_settings
 from hpcoop.store.completed import CompletedBlocks
-from hpcoop.store.plan import BASELINE_ERROR, FIXATION, SERIES, Computation, Plan
-
-_FIXED_OPTIONS = {
-    FIXATION: ("mutant", "max_steps"),
-    SERIES: ("steps", "samples", "spacing", "initial", "snapshots"),
-}
-_GAME = ("b_over_c", "sigma_rel", "c", "w")
+from hpcoop.store.plan import Computation, Plan
+from hpcoop.tasks import kind_named
 
 
 def difference(old: Plan, completed: CompletedBlocks, new: Plan) -> str | None:
@@ -39,33 +34,45 @@ def same_points(old: Plan, new: Plan) -> bool:
     )
 
 
+def successors(old: Plan, new: Plan) -> Iterator[tuple[Computation, Computation | None]]:
+    """Each computation of the ``old`` plan, with that of the same point in the ``new``, if any."""
+    same = {(each.kind, _identity(new, each.point)): each for each in new.computations}
+    baselines = {
+        (each.kind, _baseline_identity(new, each.point)): each
+        for each in new.computations
+        if new.points[each.point].baseline == each.point
+    }
+    for before in old.computations:
+        after = same.get((before.kind, _identity(old, before.point)))
+        if after is None and old.points[before.point].added:  # the job may now list sigma_rel = 0
+            after = baselines.get((before.kind, _baseline_identity(old, before.point)))
+        yield before, after
+
+
 def _differences(old: Plan, completed: CompletedBlocks, new: Plan) -> Iterator[str]:
     if old.seed != new.seed:
         yield _changed("seed", old.seed, new.seed)
     begun = [each for each in old.computations if each.key in completed]
-    for part in dict.fromkeys(each.part for each in begun):
-        if part not in new.options:
-            yield f"it holds work for [{part}], which the job no longer has"
-        for key in _FIXED_OPTIONS[part]:
-            if old.options[part][key] != new.options[part][key]:
-                yield _changed(f"{key} in [{part}]", old.options[part][key], new.options[part][key])
+    for name in dict.fromkeys(each.kind for each in begun):
+        if name not in new.options:
+            yield f"it holds work for [{name}], which the job no longer has"
+        free = set(kind_named(name).adjustable)
+        outcomes = (completed.outcomes.get(each.key) for each in old.of(name))
+        if any(outcome and outcome.failure for outcome in outcomes):
+            free.add("method")  # for the points that failed; the finished ones stay
+        for key, value in new.options[name].items():
+            if key not in free and value != old.options[name][key]:
+                yield _changed(f"{key} in [{name}]", old.options[name][key], value)
     points = [old.points[each.point] for each in begun]
     yield from _of_graphs(old, new, {old.landscapes[point.landscape].graph for point in points})
     yield from _of_landscapes(old, new, {point.landscape for point in points if not point.added})
-    successors = {(each.part, _identity(new, each.point)): each for each in new.computations}
-    baselines = {
-        _setting(new, each.point): each
-        for each in new.of(FIXATION)
-        if new.points[each.point].baseline == each.point
-    }
-    for before in begun:
-        after = successors.get((before.part, _identity(old, before.point)))
-        if after is None and old.points[before.point].added:  # the job may now list sigma_rel = 0
-            after = baselines.get(_setting(old, before.point))
-        if after is not None:
-            yield from _of_work(old, before, completed, new, after)
-        else:
+    for before, after in successors(old, new):
+        if before.key not in completed:
+            continue
+        if after is None:
             yield _dropped(old, before.point, new)
+        elif old.options[before.kind] != new.options[before.kind]:
+            yield from _of_work(old, before, completed, new)
 
 
 def _changed(key: str, before: Any, after: Any) -> str:
@@ -80,14 +87,11 @@ def _landscape_identity(plan: Plan, number: int) -> tuple[str, str, int]:
 
 def _identity(plan: Plan, number: int) -> Hashable:
     point = plan.points[number]
-    return _landscape_identity(plan, point.landscape), *(getattr(point, key) for key in _GAME)
+    return _landscape_identity(plan, point.landscape), *point.settings.items()
 
 
-def _setting(plan: Plan, number: int) -> Hashable:
-    """All that a point's baseline depends on."""
-    point = plan.points[number]
-    graph = plan.graphs[plan.landscapes[point.landscape].graph]
-    return graph.digest, point.b_over_c, point.c, point.w
+def _baseline_identity(plan: Plan, number: int) -> Hashable:
+    return plan.graph_at(number).digest, *baseline_settings(plan.points[number].settings).items()
 
 
 def _of_graphs(old: Plan, new: Plan, begun: set[int]) -> Iterator[str]:
@@ -113,57 +117,22 @@ def _of_landscapes(old: Plan, new: Plan, begun: set[int]) -> Iterator[str]:
 
 def _dropped(old: Plan, number: int, new: Plan) -> str:
     dropped = old.points[number]
-    for key in _GAME:
-        kept = {getattr(point, key) for point in new.points if point.added <= dropped.added}
-        if (value := getattr(dropped, key)) not in kept:
-            return f"it holds work at {key} = {value:.14g}, which the job no longer has"
+    for name, value in dropped.settings.items():
+        kept = (point for point in new.points if dropped.added or not point.added)
+        if all(point.settings.get(name) != value for point in kept):
+            shown = PARAMETERS[name].as_text(value, 14)
+            return f"it holds work at {name} = {shown}, which the job no longer has"
     return f"it holds work on a point that the job no longer has ({old.describe(number)})"
 
 
-def _other_engine(before: Computation) -> str:
-    return (
-        f"its work was begun by an engine with another random stream ({before.stream}) than this "
-        "release has, and the two must not be mixed; the release that began it can go on"
-    )
-
-
 def _of_work(
-    old: Plan, before: Computation, completed: CompletedBlocks, new: Plan, after: Computation
+    old: Plan, before: Computation, completed: CompletedBlocks, new: Plan
 ) -> Iterator[str]:
-    asked, asking = old.options[before.part], new.options[before.part]
-    if before.stream != after.stream:
-        if old.task(before.part, before.point).stream != before.stream:
-            yield _other_engine(before)
-        if asked.get("method") != asking.get("method"):
-            yield _changed("method in [fixation]", asked["method"], asking["method"])
-        # Otherwise "auto" has chosen anew. The old method's blocks stay in the file, unused.
-    if asked == asking or (outcome := completed.outcomes.get(before.key)) is None:
+    outcome, kind = completed.outcomes.get(before.key), kind_named(before.kind)
+    if outcome is None or before.method == "exact":
         return
-    if before.part == SERIES:
-        if asking["trajectories"] < outcome.trajectories:
-            yield _changed("trajectories in [series]", outcome.trajectories, asking["trajectories"])
-    elif before.method == "exact":
-        if after.method != "exact":
-            yield "it holds exact answers, which this [fixation] would replace with estimates"
-    elif asking["runs"] is not None:
-        if asking["runs"] < outcome.runs:
-            yield _changed("runs in [fixation]", outcome.runs, asking["runs"])
-    elif key := _relaxed(old, new, new.model(after.point)):
-        task, rows = new.task(FIXATION, after.point), completed.rows(after.key)
-        if not len(task.missing(rows)) and task.estimate(rows).runs < outcome.runs:
-            change = _changed(f"{key} in [fixation]", asked.get(key), asking.get(key))
-            yield f"{change}, which would leave stored runs out"
-
-
-def _relaxed(old: Plan, new: Plan, model: Model) -> str | None:
-    """A setting by which a request for a relative error may need fewer runs than the last."""
-    from hpcoop.tasks.fixation import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR
-
-    asked, asking = old.fixation_options(model), new.fixation_options(model)
-    was, now = (each["rel_error"] or DEFAULT_REL_ERROR for each in (asked, asking))
-    if asked["runs"] is not None or now > was:
-        stated = (plan.options[FIXATION]["rel_error"] for plan in (old, new))
-        own = list(stated) != [asked["rel_error"], asking["rel_error"]]
-        return BASELINE_ERROR if own else "rel_error"
-    was, now = (each["max_runs"] or DEFAULT_MAX_RUNS for each in (asked, asking))
-    return "max_runs" if now < was else None
+    asked, asking = old.options[before.kind], new.options[before.kind]
+    found = {**kind.columns, **outcome.summary}
+    if key := kind.left_out(asked, asking, old.model(before.point), found):
+        change = _changed(f"{key} in [{before.kind}]", asked[key], asking[key])
+        yield f"{change}, which would leave stored work out"

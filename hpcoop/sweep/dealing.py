@@ -98,9 +98,7 @@ class Master:
 
 def follow(messenger: Messenger, threads: int, stop_request: StopRequest) -> int:
     """The life of every rank but the master. Returns the exit status."""
-    importlib.import_module(
-        "hpcoop.tasks.fixation"
-    )  # the slow part of starting, while the master plans
+    importlib.import_module("hpcoop.engines")  # the slow part of starting, while the master plans
     workers: WorkerPool | None = None
     busy, halted = 0, False
     while True:

@@ -17,7 +17,7 @@ from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.space import landscapes, readers
 from hpcoop.space.graphs import Graph
-from hpcoop.sweep.job import MAX_POINTS, check_keys, listed, word
+from hpcoop.sweep.keys import MAX_POINTS, check_keys, listed, word
 
 MAX_NAME = 200
 UNIFORM = "uniform"

@@ -6,26 +6,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.store.completed import Place
-from hpcoop.store.outcomes import FixationOutcome
+from hpcoop.store.completed import Found, Outcome
 from hpcoop.store.plan import Computation
+from hpcoop.tasks.work import Block, Blocks
 
 
-class Share(NamedTuple):
+class Chunk(NamedTuple):
     """Some blocks of one computation."""
 
     computation: Computation
-    blocks: NDArray[np.int64]  # a row (index, runs) for fixation, an index for a series
+    blocks: Blocks
     seconds: NDArray[np.float64]  # a guess for each
 
-    def split(self, count: int) -> tuple["Share", "Share"]:
+    def split(self, count: int) -> tuple["Chunk", "Chunk"]:
+        """The first ``count`` blocks, and the rest."""
         return (
-            Share(self.computation, self.blocks[:count], self.seconds[:count]),
-            Share(self.computation, self.blocks[count:], self.seconds[count:]),
+            Chunk(self.computation, self.blocks[:count], self.seconds[:count]),
+            Chunk(self.computation, self.blocks[count:], self.seconds[count:]),
         )
 
     def fitting(self, seconds: float) -> int:
-        """How many of the first blocks should take no longer than that."""
+        """How many of the first blocks should take no longer than so many ``seconds``."""
         return int(self.seconds.cumsum().searchsorted(seconds, "right"))
 
 
@@ -38,7 +39,7 @@ class Start(NamedTuple):
     output: Path
 
 
-Item = Share | Computation  # a short fixation point is dealt whole, with all of its rounds
+Item = Chunk | Computation  # a short computation is dealt whole, with all of its rounds
 
 
 class Unit(NamedTuple):
@@ -67,7 +68,7 @@ class Finished(NamedTuple):
     """Blocks that are in the journal."""
 
     key: str
-    found: NDArray[np.float64] | dict[int, Place]  # fixation rows, or series blocks
+    found: Found
     guessed: float
     seconds: float
 
@@ -76,15 +77,15 @@ class Report(NamedTuple):
     """The end of a unit: a thread is free."""
 
     finished: list[Finished]
-    outcomes: dict[str, FixationOutcome]  # of the points that were dealt whole
+    outcomes: dict[str, Outcome]  # of the computations that were dealt whole, or have failed
     left: list[Item]
 
 
 class Advance(NamedTuple):
-    """How far a long series block has come, in guessed seconds."""
+    """How far a checkpointed block has come, in guessed seconds."""
 
     key: str
-    block: int
+    block: Block
     resumed_at: float
     now_at: float
 

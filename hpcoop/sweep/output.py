@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import importlib.metadata
+import math
 import os
 import platform
 import secrets
@@ -12,14 +13,15 @@ from typing import Any
 
 from hpcoop._version import __version__
 from hpcoop.checks import InputError
-from hpcoop.store import journal, layout, outcomes, stored, writer
-from hpcoop.store.completed import CompletedBlocks
+from hpcoop.store import journal, layout, outcomes, records, stored, writer
+from hpcoop.store.completed import CompletedBlocks, Place
 from hpcoop.store.lock import Claim
-from hpcoop.store.plan import FIXATION, Plan
-from hpcoop.sweep import conflicts, launcher, planning
+from hpcoop.store.plan import Computation, Plan
+from hpcoop.sweep import conflicts, continuing, launcher, planning
 from hpcoop.sweep.job import Job
 from hpcoop.sweep.messages import Write
 from hpcoop.sweep.messenger import Messenger
+from hpcoop.tasks.work import Arrays
 
 HASTY_SECONDS = 1.0  # after a stop the journals will do, if the tables would take longer
 HASTY_BYTES = 100_000_000
@@ -45,7 +47,7 @@ def read_earlier(path: Path, overwrite: bool) -> stored.Stored | None:
         earlier = stored.read(path)
     except stored.NotAResult as error:
         raise InputError(f"{error}: name another output, or replace it with --overwrite") from None
-    earlier.completed.read_journals(earlier.source.folder)
+    earlier.add_journals()
     return earlier
 
 
@@ -66,25 +68,32 @@ class Output:
         self._earlier = earlier = read_earlier(path, overwrite)
         self.source = earlier.source if earlier else stored.Source(path)
         self.completed = earlier.completed if earlier else CompletedBlocks()
-        self._same = earlier is not None and conflicts.same_points(earlier.plan, plan)
-        self.finished = earlier is not None and self._same and not earlier.partial
+        self.notes: list[str] = []  # on work that must be done afresh
+        self.finished = self._same = False
         if earlier is None:
             if not overwrite:  # journals whose result was removed
-                self.completed.read_journals(self.source.folder, {c.key for c in plan.computations})
-        elif not self.finished:
+                keys = {each.key for each in plan.computations}
+                records.read_journals(self.source.folder, plan, self.completed, keys)
+            return
+        continuing.use_stored_values(earlier.plan, plan)
+        self._same = conflicts.same_points(earlier.plan, plan)
+        failed = any(outcome.failure for outcome in self.completed.outcomes.values())
+        self.finished = self._same and not (earlier.partial or failed)
+        if not self.finished:
             self._join(earlier.plan)
 
     def _join(self, old: Plan) -> None:
-        if old.options != self.plan.options:
-            self._evaluate(old)  # to know what a smaller request would leave out
+        outcomes.update(old, self.completed, self.read_block)  # to know what is finished
         if difference := conflicts.difference(old, self.completed, self.plan):
             raise InputError(
                 f"the job conflicts with {self.path}: {difference}. Nothing was changed. Put that "
                 "back, name another output with -o, or discard this one with --overwrite"
             )
-        for each in old.computations:
-            if old.options[each.part] != self.plan.options.get(each.part):
-                self.completed.outcomes.pop(each.key, None)
+        self.notes = continuing.carry_over(old, self.completed, self.plan)
+
+    def read_block(self, place: Place) -> Arrays:
+        """The arrays of the bulky block at that ``place``."""
+        return self.source.read_block(place)
 
     @property
     def has_work(self) -> bool:
@@ -92,9 +101,13 @@ class Output:
 
     def flagged(self) -> int:
         """How many points of a finished sweep did not converge."""
-        return sum(
-            not self.completed.outcomes[each.key].converged for each in self.plan.of(FIXATION)
-        )
+        found = (self.completed.outcomes[each.key] for each in self.plan.computations)
+        return sum(not (each.failure or each.summary.get("converged", True)) for each in found)
+
+    def failures(self) -> list[tuple[Computation, str]]:
+        """The points of a finished sweep that could not be computed, each with the cause."""
+        found = ((each, self.completed.outcomes[each.key]) for each in self.plan.computations)
+        return [(each, outcome.failure) for each, outcome in found if outcome.failure]
 
     def complete_plan(self) -> None:
         planning.add_sci(self.plan, self._earlier.plan if self._earlier else None)
@@ -107,18 +120,23 @@ class Output:
             path.unlink(missing_ok=True)
         if self._overwrite:
             self.clear_journals()
+        earlier = self._earlier
         if not (
-            self._earlier
+            earlier
             and self._same
-            and self._earlier.plan.computations == self.plan.computations
+            and earlier.provenance["format_version"] == layout.FORMAT_VERSION
+            and earlier.plan.computations == self.plan.computations
+            and earlier.partial
         ):
             self.save(together=False)
 
     def save(self, *, together: bool, hasty: bool = False) -> None:
         """Write all the work at hand to the result. Its journals are then removed."""
-        if hasty and (self.completed.row_bytes() > HASTY_BYTES or len(self.plan.points) > 100_000):
+        large = self.completed.bytes_in_memory() > HASTY_BYTES or len(self.plan.points) > 100_000
+        deadline = time.monotonic() + HASTY_SECONDS if hasty else math.inf
+        if hasty and large:
             return
-        if not self._evaluate(self.plan, time.monotonic() + HASTY_SECONDS if hasty else None):
+        if not outcomes.update(self.plan, self.completed, self.read_block, deadline):
             return
         contents = layout.contents(self.plan, self.completed, self._provenance)
         if hasty and contents.bytes > HASTY_BYTES:
@@ -129,7 +147,7 @@ class Output:
             self._claim.confirm()
         self.source.close()
         self.source = stored.Source(self.path)
-        self.completed.places = layout.places_in_file(self.completed)
+        self.completed.places = contents.places
         for path in journal.journals(self.source.folder):
             path.unlink(missing_ok=True)
 
@@ -155,14 +173,6 @@ class Output:
         self._messenger.flush()
         with self._messenger.in_step():
             return writer.write_together(comm, draft, self.source, contents)
-
-    def _evaluate(self, plan: Plan, deadline: float | None = None) -> bool:
-        for each in outcomes.pending(plan, self.completed):
-            if deadline is not None and time.monotonic() > deadline:
-                return False
-            if outcome := outcomes.evaluate(plan, self.completed, each, self.source.read_block):
-                self.completed.outcomes[each.key] = outcome
-        return True
 
     def _describe(self, threads: list[int]) -> dict[str, Any]:
         import h5py

@@ -1,8 +1,8 @@
 """From a job to its plan: make the graphs and landscapes, list the points, and check them all."""
 
 import copy
-import dataclasses
 import itertools
+import json
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,28 +10,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.model import Model
+from hpcoop.model import model_from
+from hpcoop.model.parameters import baseline_settings
 from hpcoop.space import readers
 from hpcoop.space.correlation import sci_with_error
 from hpcoop.space.graphs import Graph
 from hpcoop.space.sites import checked_landscape
-from hpcoop.store.plan import BASELINE_ERROR, FIXATION, SERIES, Landscape, Plan, Point
+from hpcoop.store.plan import NOTHING, Landscape, Plan, Point
+from hpcoop.sweep import game
 from hpcoop.sweep.families import FILE, UNIFORM, Family, families
-from hpcoop.sweep.job import MAX_POINTS, Job
+from hpcoop.sweep.job import Job
+from hpcoop.sweep.keys import MAX_POINTS
+from hpcoop.tasks import kind_named
 
 MAX_LANDSCAPE_VALUES = 500_000_000
-MAX_SERIES_ROWS = 100_000_000
-MAX_STORED_SAMPLES = 50_000_000_000
 
 _SAMPLED = "SCI is estimated from a sample of sites for"
 _BASELINE = Family(UNIFORM, UNIFORM, {}, [])
 
 
-class _Laid(NamedTuple):
-    """A family on one graph."""
-
+class _FamilyOnGraph(NamedTuple):
     graph: int
     family: Family
     values: NDArray[np.float64] | None = None  # if they come from a file
@@ -42,20 +41,41 @@ def make_plan(job: Job, seed: int) -> Plan:
     plan = Plan(job.text, seed, list(job.notes))
     laid = sorted(_lay_out(job, plan), key=lambda each: each.graph)
     _check_size(job, plan, laid)
-    for graph, c in itertools.product(plan.graphs, job.game["c"]):
-        Model(graph, None, max(job.game["b_over_c"]) * c, 0, c, max(job.game["w"]))
-    _add_requests(job, plan, _points_in(job, laid))
-    for graph, on_graph in itertools.groupby(laid, key=lambda each: each.graph):
-        _add_points(job, plan, graph, list(on_graph))
-    for part in plan.options:
-        for number, point in enumerate(plan.points):
-            if part == SERIES and point.added:
-                continue
-            try:
-                plan.computations.append(plan.computation(part, number, plan.task(part, number)))
-            except InputError as error:
-                raise InputError(f"{error} (in [{part}], at {plan.describe(number)})") from None
+    for name, given in job.options.items():
+        try:
+            options = kind_named(name).checked(given, _points_in(job, laid))
+        except InputError as error:
+            raise InputError(f"{error} (in [{name}])") from None
+        plan.options[name] = json.loads(json.dumps(options))  # as a result will give them back
+    for graph, settings in itertools.product(plan.graphs, game.corners(job.games)):
+        model_from(graph, None, settings)
+    for number, on_graph in itertools.groupby(laid, key=lambda each: each.graph):
+        _add_points(job, plan, number, list(on_graph))
+    add_computations(plan)
     return plan
+
+
+def add_computations(plan: Plan) -> None:
+    """List what this release would compute at the points of a ``plan``."""
+    plan.computations = []
+    for name in plan.options:
+        has_baseline = kind_named(name).has_baseline
+        for baseline, points in itertools.groupby(
+            range(len(plan.points)), key=lambda number: plan.points[number].baseline
+        ):
+            numbers = [each for each in points if has_baseline or not plan.points[each].added]
+            number = baseline
+            try:
+                shared = _shared_options(plan, name, numbers) if has_baseline else NOTHING
+                for number in numbers:
+                    plan.computations.append(plan.computation(name, number, shared))
+            except InputError as error:
+                raise InputError(f"{error} (in [{name}], at {plan.describe(number)})") from None
+
+
+def _shared_options(plan: Plan, name: str, points: list[int]) -> str:
+    shared = kind_named(name).shared_options(plan.options[name], map(plan.model, points))
+    return json.dumps(shared, sort_keys=True)
 
 
 def add_sci(plan: Plan, earlier: Plan | None) -> None:
@@ -76,7 +96,7 @@ def add_sci(plan: Plan, earlier: Plan | None) -> None:
         plan.landscapes[number] = landscape._replace(sci=value)
 
 
-def _lay_out(job: Job, plan: Plan) -> Iterator[_Laid]:
+def _lay_out(job: Job, plan: Plan) -> Iterator[_FamilyOnGraph]:
     """Pair families with graphs. Without any in the job, the graphs are those that files bring."""
     entries = families(job.landscapes) or [_BASELINE]
     common = [readers.graph_from_job(entry, job.folder) for entry in job.graphs]
@@ -95,12 +115,12 @@ def _lay_out(job: Job, plan: Plan) -> Iterator[_Laid]:
         for each in read.get(at, []):
             plan.notes += [f"{family.name}: {note}" for note in each.notes]
             plan.notes += [f"Warning: {family.name}: {warning}" for warning in each.warnings]
-            yield _Laid(_graph_number(plan, each.graph), family, each.values)
+            yield _FamilyOnGraph(_graph_number(plan, each.graph), family, each.values)
         if at not in read:
             if not (graphs := own[at] or common or brought):
                 raise InputError('graph is missing: add, say, graph = "torus:10x10" at the top')
             for number in dict.fromkeys(_graph_number(plan, graph) for graph in graphs):
-                yield _Laid(number, family)
+                yield _FamilyOnGraph(number, family)
     plan.notes = list(dict.fromkeys(plan.notes))
 
 
@@ -117,11 +137,11 @@ def _graph_number(plan: Plan, graph: Graph) -> int:
     return len(plan.graphs) - 1
 
 
-def _points_in(job: Job, laid: list[_Laid]) -> int:
-    return sum(each.family.count for each in laid) * math.prod(map(len, job.game.values()))
+def _points_in(job: Job, laid: list[_FamilyOnGraph]) -> int:
+    return sum(each.family.count for each in laid) * game.count_of(job.games)
 
 
-def _check_size(job: Job, plan: Plan, laid: list[_Laid]) -> None:
+def _check_size(job: Job, plan: Plan, laid: list[_FamilyOnGraph]) -> None:
     if (points := _points_in(job, laid)) > MAX_POINTS:
         raise InputError(
             f"the job has {points:,} points, over the limit of {MAX_POINTS:,}: "
@@ -135,46 +155,7 @@ def _check_size(job: Job, plan: Plan, laid: list[_Laid]) -> None:
         )
 
 
-def _add_requests(job: Job, plan: Plan, points: int) -> None:
-    # Imported late, so that most bad input is refused before the compiler is loaded.
-    from hpcoop.tasks.fixation import FixationRequest
-    from hpcoop.tasks.series import SeriesRequest
-
-    for part, kind in ((FIXATION, FixationRequest), (SERIES, SeriesRequest)):
-        if part not in job.options:
-            continue
-        options, own = dict(job.options[part]), {}
-        try:
-            if BASELINE_ERROR in options:
-                own[BASELINE_ERROR] = checks.number(
-                    BASELINE_ERROR, options.pop(BASELINE_ERROR), 1e-12, 1
-                )
-                if "runs" in options:
-                    raise InputError(f"runs and {BASELINE_ERROR} are both given: keep one of them")
-            request: Any = kind(**options)
-        except InputError as error:
-            raise InputError(f"{error} (in [{part}])") from None
-        names = [field.name for field in dataclasses.fields(request) if field.init]
-        plan.options[part] = {name: getattr(request, name) for name in names} | own
-        if part == SERIES:
-            plan.times, plan.snapshot_times = request.times, request.snapshot_times
-            rows = points * plan.times.size
-            for what, count, limit in (
-                ("points times samples", rows, MAX_SERIES_ROWS),
-                (
-                    "points times samples times trajectories",
-                    rows * request.trajectories,
-                    MAX_STORED_SAMPLES,
-                ),
-            ):
-                if count > limit:
-                    raise InputError(
-                        f"{what} is {count:,}, over the limit of {limit:,}: "
-                        "lower samples in [series], or split the job"
-                    )
-
-
-def _add_points(job: Job, plan: Plan, graph: int, laid: list[_Laid]) -> None:
+def _add_points(job: Job, plan: Plan, graph: int, laid: list[_FamilyOnGraph]) -> None:
     """Add the landscapes of a graph, and their points, each after its baseline."""
     first = len(plan.landscapes)
     for each in laid:
@@ -187,24 +168,24 @@ def _add_points(job: Job, plan: Plan, graph: int, laid: list[_Laid]) -> None:
                 "give each [[landscape]] a name of its own"
             )
     listed = list(names.values())
-    wants_baseline = FIXATION in plan.options
-    adds_baseline = wants_baseline and 0 not in job.game["sigma_rel"]
-    if adds_baseline and UNIFORM not in names:
-        names[UNIFORM] = len(plan.landscapes)
-        plan.landscapes.extend(_members(plan, _Laid(graph, _BASELINE)))
-    for c, w, b_over_c in itertools.product(job.game["c"], job.game["w"], job.game["b_over_c"]):
+    wants_baseline = any(kind_named(name).has_baseline for name in plan.options)
+    for group in game.groups(job.games):
         baseline = len(plan.points) if wants_baseline else -1
-        if adds_baseline:
-            plan.points.append(Point(names[UNIFORM], b_over_c, 0.0, c, w, baseline, True))
+        level = baseline_settings(group[0])
+        if wants_baseline and level in group:
+            baseline += group.index(level)
         elif wants_baseline:
-            baseline += job.game["sigma_rel"].index(0)
+            if UNIFORM not in names:
+                names[UNIFORM] = len(plan.landscapes)
+                plan.landscapes.extend(_members(plan, _FamilyOnGraph(graph, _BASELINE)))
+            plan.points.append(Point(names[UNIFORM], level, baseline, added=True))
         plan.points += [
-            Point(landscape, b_over_c, sigma_rel, c, w, baseline, False)
-            for landscape, sigma_rel in itertools.product(listed, job.game["sigma_rel"])
+            Point(landscape, settings, baseline, added=False)
+            for landscape, settings in itertools.product(listed, group)
         ]
 
 
-def _members(plan: Plan, laid: _Laid) -> Iterator[Landscape]:
+def _members(plan: Plan, laid: _FamilyOnGraph) -> Iterator[Landscape]:
     graph, family = plan.graphs[laid.graph], laid.family
     for member in range(1, family.count + 1):
         seed = family.member_seed(plan.seed, member)

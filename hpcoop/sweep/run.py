@@ -111,6 +111,8 @@ def _sweep(
         for note in plan.notes:
             if note.startswith("Warning") or not options.quiet:
                 terminal.say(terminal.printable(note))
+        for note in result.notes:
+            terminal.say(terminal.printable(note))
         result.begin(claim, messenger, threads)
         return _compute(options, stop_request, messenger, threads, result)
 
@@ -130,7 +132,8 @@ def _compute(
     from hpcoop.sweep.workers import WorkerPool
 
     began, plan = time.monotonic(), result.plan
-    schedule = Schedule(plan, result.completed, sum(threads))
+    journal = Journal(result.source.folder)
+    schedule = Schedule(plan, result.completed, sum(threads), result.read_block, journal)
     where = counted(sum(threads), "thread") + f" of {messenger.size:,} ranks" * (messenger.size > 1)
     resumed = ", going on from stored work" if result.has_work else ""
     options.say(
@@ -143,7 +146,7 @@ def _compute(
         messenger.broadcast(plan)
         master = Master(
             schedule,
-            WorkerPool(plan, Journal(result.source.folder), threads[0]),
+            WorkerPool(plan, journal, threads[0]),
             messenger,
             threads,
         )
@@ -166,8 +169,17 @@ def _compute(
     result.clear_journals()
     if flagged := result.flagged():
         terminal.say(
-            f"Warning: {counted(flagged, 'point')} did not converge, having unfinished runs or "
-            "an error above rel_error. `hpcoop show` names them."
+            f"Warning: {counted(flagged, 'point')} did not converge. `hpcoop show` says which, "
+            "and why."
         )
+    if failures := result.failures():
+        first, cause = failures[0]
+        terminal.say(
+            f"Error: {counted(len(failures), 'point')} failed in [{first.kind}], "
+            f"{'the first ' if failures[1:] else ''}at {plan.describe(first.point)}: {cause}\n"
+            f"All others are finished and stay in {options.output}. Give another method in the "
+            "job, and the same command computes only what failed."
+        )
+        return FAILED
     options.say(f"Done in {terminal.duration(time.monotonic() - began)}: {options.output}")
     return DONE

@@ -5,17 +5,19 @@ yet dealt (guided self-scheduling), so units shrink towards the end and all thre
 together. A floor keeps the master from being swamped, and a ceiling keeps progress coming.
 """
 
+import contextlib
 import time
 from collections import deque
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from hpcoop.store import outcomes
-from hpcoop.store.completed import CompletedBlocks
-from hpcoop.store.plan import FIXATION, SERIES, Computation, Plan
-from hpcoop.sweep.messages import Advance, Finished, Item, Report, Share, Unit
+from hpcoop.checks import InputError
+from hpcoop.store import records
+from hpcoop.store.completed import CompletedBlocks, Outcome, ReadBlock
+from hpcoop.store.journal import Journal
+from hpcoop.store.plan import Computation, Plan
+from hpcoop.sweep.messages import Advance, Chunk, Finished, Item, Report, Unit
+from hpcoop.tasks.protocol import Task
+from hpcoop.tasks.work import Batch, Block, as_pairs
 
 # The least length of a unit, for each thread in the sweep. However many there are, the master
 # then sees one or two thousand a second; benchmarks/sweep_master.py measures what it can take.
@@ -23,7 +25,7 @@ SECONDS_PER_THREAD = 1e-3
 SHORTEST_UNIT = 0.01
 USUAL_UNIT = 0.5
 LONGEST_UNIT = 30.0
-SHARE_SECONDS = 1e-3  # to set up a point, however little there is to do
+SETUP_SECONDS = 1e-3  # to set up a point, however little there is to do
 _SEARCH_SECONDS = 0.05
 _MEMORY = 0.95  # of the running comparison between guessed and measured times
 
@@ -38,37 +40,67 @@ def unit_seconds(waiting: float, threads: int) -> float:
 
 @dataclass
 class _Open:
+    """A computation whose rounds the master follows."""
+
     computation: Computation
-    task: Any
+    task: Task
     expected: float  # guessed seconds of the rounds that have not been asked for yet
-    blocks_out: int = 0
+    awaited: set[Block] = field(default_factory=set)  # what this round still lacks
 
 
 class Schedule:
-    def __init__(self, plan: Plan, completed: CompletedBlocks, threads: int) -> None:
+    """Deals out the work of a plan. A report that repeats another does no harm.
+
+    Parameters
+    ----------
+    plan : Plan
+    completed : CompletedBlocks
+        The work at hand. Reports are added to it.
+    threads : int
+        The number of computing threads on all ranks.
+    read : callable
+        Fetches a bulky block, if a task needs one to plan its next round.
+    journal : Journal, optional
+        Where the outcomes that the master works out are kept.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        completed: CompletedBlocks,
+        threads: int,
+        read: ReadBlock,
+        journal: Journal | None = None,
+    ) -> None:
         self._plan, self._completed, self._threads = plan, completed, threads
+        self._read, self._journal = read, journal
         everything = plan.distinct()
-        wanted = [each for each in everything if not _is_done(completed, each)]
+        wanted = [each for each in everything if not completed.is_done(each.key)]
         # Begun work goes first, as it may be finished. Then what cannot be split, longest first,
         # so that it does not trail at the end.
         wanted.sort(key=lambda each: (each.key not in completed, -each.seconds * _is_lumpy(each)))
         self._unopened = deque(wanted)
-        self._guesses = {each.key: _guess(each) for each in wanted}
+        self._unfinished = {each.key: each for each in wanted}
         self._open: dict[str, _Open] = {}
-        self._queue: deque[Share] = deque()
+        self._queue: deque[Chunk] = deque()
         self._waiting = sum(map(_guess, wanted))  # not dealt yet
         self._later = 0.0  # the part of that in later rounds of open computations
         self._dealt = 0.0  # dealt, and not reported yet
-        self._advances: dict[tuple[str, int], Advance] = {}
-        self._guessed = self._measured = 0.0  # lately, for fixation
+        self._advances: dict[tuple[str, Block], Advance] = {}
+        self._guessed = self._measured = 0.0  # lately, of blocks that are not checkpointed
         self._spent = 0.0
         self._earlier = sum(map(_guess, everything)) - self._waiting
-        self.total, self.done = len(everything), len(everything) - len(wanted)
+        self.total = len(everything)
         self.units = 0
 
     @property
+    def done(self) -> int:
+        """How many computations are finished, or have failed."""
+        return self.total - len(self._unfinished)
+
+    @property
     def finished(self) -> bool:
-        return self.done == self.total
+        return not self._unfinished
 
     @property
     def has_more(self) -> bool:
@@ -90,15 +122,17 @@ class Schedule:
         items: list[Item] = []
         deadline = time.monotonic() + _SEARCH_SECONDS
         while room > 0 and self.has_more:
+            if self._drop_needless():
+                continue
             if self._queue:
-                # A series is guessed at its longest, which those that ended early do not change.
-                scale = pace if self._queue[0].computation.part == FIXATION else 1.0
+                # A long block is guessed at its longest, which others' early ends do not change.
+                scale = 1.0 if self._queue[0].computation.checkpointed else pace
                 if not (count := self._queue[0].fitting(room / scale)) and items:
                     break
-                share, rest = self._queue.popleft().split(max(1, count))
+                chunk, rest = self._queue.popleft().split(max(1, count))
                 if len(rest.blocks):
                     self._queue.appendleft(rest)
-                items.append(share)
+                items.append(chunk)
             elif self._goes_whole(self._unopened[0], seconds / pace):
                 scale = pace
                 if items and _guess(self._unopened[0]) * scale > room:
@@ -115,32 +149,46 @@ class Schedule:
         return Unit(items, seconds) if items else None
 
     def advance(self, news: Advance) -> None:
-        self._advances[news.key, news.block] = news
+        """Take in ``news`` of how far a long block has come."""
+        if (work := self._open.get(news.key)) and news.block in work.awaited:
+            self._advances[news.key, news.block] = news
 
     def accept(self, report: Report) -> None:
+        """Take in a ``report``, and put what it has left back in line."""
         self._guessed *= _MEMORY
         self._measured *= _MEMORY
         for finished in report.finished:
-            self._record(finished)
-            if work := self._open.get(finished.key):
-                self._credit(finished.guessed, timed=work.computation.part == FIXATION)
-                work.blocks_out -= len(finished.found)
-                if not work.blocks_out:
-                    self._next_round(work)
+            if finished.key in self._unfinished:
+                self._record(finished)
         for key, outcome in report.outcomes.items():
-            self._completed.outcomes[key] = outcome
-            self._credit(self._guesses[key], timed=True)
-            self.done += 1
+            if key in self._unfinished:
+                if key not in self._open:
+                    self._credit(_guess(self._unfinished[key]), timed=not outcome.failure)
+                self._close(key, outcome)
         for item in reversed(report.left):
             self._deal(-_guess(item))
-            if isinstance(item, Share):
+            if isinstance(item, Chunk):
                 self._queue.appendleft(item)
             else:
                 self._unopened.appendleft(item)
 
+    def _drop_needless(self) -> bool:
+        """Drop the next item if its computation has failed, or others have done it meanwhile."""
+        if self._queue:
+            chunk = self._queue[0]
+            work = self._open.get(chunk.computation.key)
+            if work and any(tuple(block) in work.awaited for block in chunk.blocks):
+                return False
+            self._waiting -= _guess(self._queue.popleft())
+            return True
+        if (key := self._unopened[0].key) in self._unfinished and key not in self._open:
+            return False
+        self._waiting -= _guess(self._unopened.popleft())
+        return True
+
     def _goes_whole(self, computation: Computation, seconds: float) -> bool:
         """A point that fits in a unit spares the master all its statistics."""
-        fresh = computation.part == FIXATION and computation.key not in self._completed
+        fresh = not computation.checkpointed and computation.key not in self._completed
         return fresh and _guess(computation) <= seconds
 
     def _deal(self, guessed: float) -> None:
@@ -153,25 +201,29 @@ class Schedule:
         self._guessed += guessed * timed
 
     def _record(self, finished: Finished) -> None:
-        if isinstance(finished.found, dict):
-            for block, place in finished.found.items():
-                self._completed.add_block(finished.key, block, place)
-                if news := self._advances.pop((finished.key, block), None):
-                    self._earlier += news.resumed_at
-                    self._spent -= news.resumed_at
-        else:
-            self._completed.add_rows(finished.key, finished.found)
-            self._measured += finished.seconds
+        key, found = finished.key, finished.found
+        timed = not self._unfinished[key].checkpointed
+        self._completed.add(key, found)
+        self._measured += finished.seconds * timed
+        if (work := self._open.get(key)) is None:
+            return
+        blocks = as_pairs(found.blocks) if isinstance(found, Batch) else list(found)
+        if not (new := work.awaited.intersection(blocks)):
+            return
+        work.awaited -= new
+        self._credit(finished.guessed * len(new) / len(blocks), timed)
+        for block in () if timed else new:
+            if news := self._advances.pop((key, block), None):
+                self._earlier += news.resumed_at
+                self._spent -= news.resumed_at
+        if not work.awaited:
+            self._next_round(work)
 
     def _begin(self, computation: Computation) -> None:
-        task = self._plan.task(computation.part, computation.point)
+        task = self._plan.task(computation)
         work = self._open[computation.key] = _Open(computation, task, _guess(computation))
-        if computation.part == SERIES:
-            at_hand = len(self._completed.places.get(computation.key, ())) * task.seconds_per_block
-        else:
-            rows = self._completed.rows(computation.key)
-            at_hand = task.seconds(rows[:, :2].astype(np.int64)).sum() if len(rows) else 0.0
-        at_hand = min(float(at_hand), work.expected)
+        held = self._completed.work(computation.key, self._read).blocks
+        at_hand = min(float(task.seconds(held).sum()), work.expected)
         work.expected -= at_hand
         self._waiting -= at_hand
         self._earlier += at_hand
@@ -181,41 +233,43 @@ class Schedule:
     def _next_round(self, work: _Open) -> None:
         """Queue the blocks that a computation now lacks, or close it."""
         key, task = work.computation.key, work.task
-        if work.computation.part == SERIES:
-            held = self._completed.places.get(key, {})
-            blocks = np.array(
-                [block for block in range(task.blocks) if block not in held], np.int64
-            )
-            seconds = np.full(len(blocks), float(task.seconds_per_block))
-        else:
-            rows = self._completed.rows(key)
-            blocks = task.missing(rows)
-            if not len(blocks):
-                self._completed.outcomes[key] = outcomes.of_fixation(task, rows, done=True)
-            seconds = task.seconds(blocks)
-        if not len(blocks):
-            self._waiting -= work.expected
-            self._later -= work.expected
-            self.done += 1
-            del self._open[key]
+        held = self._completed.work(key, self._read)
+        try:
+            blocks = task.missing(held)
+            # Bulky blocks are summed up when the result is written and all journals are closed.
+            outcome = None if len(blocks) or task.bulky else Outcome(True, task.summary(held))
+        except InputError as error:
+            self._close(key, Outcome(True, {}, str(error)))
             return
-        seconds = seconds + SHARE_SECONDS / len(blocks)
+        if not len(blocks):
+            if outcome and self._journal:
+                with contextlib.suppress(OSError):  # the blocks are safe, and give it again
+                    records.append_outcome(
+                        self._journal, self._plan, work.computation, outcome, len(held)
+                    )
+            self._close(key, outcome)
+            return
+        seconds = task.seconds(blocks) + SETUP_SECONDS / len(blocks)
         foreseen = min(float(seconds.sum()), work.expected)
         work.expected -= foreseen
         self._later -= foreseen
         self._waiting += float(seconds.sum()) - foreseen
-        work.blocks_out = len(blocks)
-        self._queue.appendleft(Share(work.computation, blocks, seconds))
+        work.awaited = set(as_pairs(blocks))
+        self._queue.appendleft(Chunk(work.computation, blocks, seconds))
+
+    def _close(self, key: str, outcome: Outcome | None) -> None:
+        del self._unfinished[key]
+        if outcome:
+            self._completed.settle(key, outcome)
+        if work := self._open.pop(key, None):
+            self._waiting -= work.expected
+            self._later -= work.expected
 
 
 def _guess(item: Item) -> float:
-    return float(item.seconds.sum()) if isinstance(item, Share) else item.seconds + SHARE_SECONDS
-
-
-def _is_done(completed: CompletedBlocks, computation: Computation) -> bool:
-    return computation.key in completed.outcomes and completed.outcomes[computation.key].done
+    return float(item.seconds.sum()) if isinstance(item, Chunk) else item.seconds + SETUP_SECONDS
 
 
 def _is_lumpy(computation: Computation) -> bool:
-    whole = computation.part == SERIES or computation.method == "exact"
+    whole = computation.checkpointed or computation.method == "exact"
     return whole and computation.seconds > USUAL_UNIT

@@ -6,15 +6,16 @@ import time
 import traceback
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hpcoop import terminal
 from hpcoop.checks import InputError
-from hpcoop.store import outcomes
-from hpcoop.store.completed import Place
+from hpcoop.store import records
+from hpcoop.store.completed import Outcome
 from hpcoop.store.journal import Journal
-from hpcoop.store.plan import FIXATION, Computation, Plan
-from hpcoop.sweep.messages import Advance, Failure, Finished, Report, Share, Unit
+from hpcoop.store.plan import Computation, Plan
+from hpcoop.sweep.messages import Advance, Chunk, Failure, Finished, Report, Unit
+from hpcoop.tasks.local import work_from
+from hpcoop.tasks.protocol import Task
+from hpcoop.tasks.work import Batch, as_pairs
 from hpcoop.threads import Stop
 
 CHECKPOINT_SECONDS = 20.0
@@ -24,7 +25,7 @@ _SHORTEST_SLICE, _LONGEST_SLICE = 0.01, 10.0
 _FIRST_STRETCH_SECONDS = 0.5
 
 
-class _Shift(NamedTuple):
+class _UnitUnderWay(NamedTuple):
     """A thread's work on one unit."""
 
     report: Report
@@ -81,69 +82,79 @@ class WorkerPool:
 
     def _do(self, unit: Unit) -> None:
         report = self._unsent[threading.get_ident()] = Report([], {}, list(unit.items))
-        shift = _Shift(report, time.monotonic() + _OVERTIME * unit.seconds, unit.seconds / 8)
+        deadline = time.monotonic() + _OVERTIME * unit.seconds
+        current = _UnitUnderWay(report, deadline, unit.seconds / 8)
         while report.left and not self._stop.is_set():
             item = report.left[0]
-            computation = item.computation if isinstance(item, Share) else item
+            computation = item.computation if isinstance(item, Chunk) else item
             try:
-                task = self._plan.task(computation.part, computation.point)
+                task = self._plan.task(computation)
                 if task.stream != computation.stream:
-                    raise InputError("the ranks have different engines: give all the same hpcoop")
-                if isinstance(item, Share):
-                    report.left[0] = rest = self._share(task, item, shift)
+                    raise OSError("the ranks have different engines: give all the same hpcoop")
+                if isinstance(item, Chunk):
+                    report.left[0] = rest = self._chunk(task, item, current, [])
                     done = not len(rest.blocks)
                 else:
-                    done = self._whole(task, item, shift)
+                    done = self._whole(task, item, current)
+            except InputError as error:  # this point cannot be solved, but others may be
+                report.outcomes[computation.key] = Outcome(True, {}, str(error))
+                done = True
             except BaseException as error:
                 where = self._plan.describe(computation.point)
                 self._news.put(Failure(_failure_text(error, where)))
                 break
             if done:
                 del report.left[0]
-            if not done or time.monotonic() > shift.deadline:
+            if not done or time.monotonic() > deadline:
                 break
         if self._unsent.pop(threading.get_ident(), None):
             self._news.put(report)
 
-    def _whole(self, task: Any, computation: Computation, shift: _Shift) -> bool:
-        """Take a fixation point through all its rounds, if time allows."""
-        rows, finished = np.empty((0, 2)), shift.report.finished
-        first = len(finished)
-        while len(blocks := task.missing(rows)):
-            if len(rows) and time.monotonic() > shift.deadline:
+    def _whole(self, task: Task, computation: Computation, current: _UnitUnderWay) -> bool:
+        """Take a computation through all its rounds, if time allows."""
+        batches: list[Batch] = []
+        while len(blocks := task.missing(work := work_from(task, batches))):
+            if batches and time.monotonic() > current.deadline:
                 return False
-            if len(
-                self._share(task, Share(computation, blocks, task.seconds(blocks)), shift).blocks
-            ):
+            chunk = Chunk(computation, blocks, task.seconds(blocks))
+            if len(self._chunk(task, chunk, current, batches).blocks):
                 return False
-            rows = np.concatenate([np.asarray(each.found) for each in finished[first:]])
-        shift.report.outcomes[computation.key] = outcomes.of_fixation(task, rows, done=True)
+        outcome = Outcome(True, task.summary(work))
+        records.append_outcome(self._journal, self._plan, computation, outcome, len(work))
+        current.report.outcomes[computation.key] = outcome
         return True
 
-    def _share(self, task: Any, share: Share, shift: _Shift) -> Share:
-        """Do a share in slices, since its time may be far above the guess. Return what is left."""
-        key, budget = share.computation.key, max(_SHORTEST_SLICE, shift.first_slice)
-        while len(share.blocks) and not self._stop.is_set():
+    def _chunk(
+        self, task: Task, chunk: Chunk, current: _UnitUnderWay, batches: list[Batch]
+    ) -> Chunk:
+        """Do a chunk in slices, since its time may be far above the guess. Return what is left."""
+        key, budget = chunk.computation.key, max(_SHORTEST_SLICE, current.first_slice)
+        while len(chunk.blocks) and not self._stop.is_set():
             began = time.monotonic()
-            found: Any
-            if share.computation.part == FIXATION:
-                found = task.run(share.blocks[: max(1, share.fitting(budget))], self._stop)
-                if len(found):
-                    self._journal.append({"key": key}, {"rows": found})
+            if task.checkpointed:
+                batch = self._long_block(task, chunk)
             else:
-                found = self._series_block(task, share)
-            now = time.monotonic()
-            done, share = share.split(len(found))
-            guessed = float(done.seconds.sum())
-            if len(found):
-                shift.report.finished.append(Finished(key, found, guessed, now - began))
-            if now > shift.deadline:
+                batch = task.run(chunk.blocks[: max(1, chunk.fitting(budget))], self._stop)
+            if not len(batch.blocks):
                 break
-            budget = guessed / max(now - began, 1e-6) * min(shift.deadline - now, _LONGEST_SLICE)
-        return share
+            found = records.append_blocks(self._journal, key, batch, task.bulky)
+            if task.checkpointed:
+                self._journal.drop_checkpoint(key, as_pairs(batch.blocks)[0])
+            else:
+                batches.append(batch)
+            now = time.monotonic()
+            done, chunk = chunk.split(len(batch.blocks))
+            guessed = float(done.seconds.sum())
+            current.report.finished.append(Finished(key, found, guessed, now - began))
+            if now > current.deadline:
+                break
+            budget = guessed / max(now - began, 1e-6) * min(current.deadline - now, _LONGEST_SLICE)
+        return chunk
 
-    def _series_block(self, task: Any, share: Share) -> dict[int, Place]:
-        key, block, guess = share.computation.key, int(share.blocks[0]), float(share.seconds[0])
+    def _long_block(self, task: Task, chunk: Chunk) -> Batch:
+        """The first block of a chunk, or none if it was stopped and checkpointed."""
+        key, guess = chunk.computation.key, float(chunk.seconds[0])
+        (block,) = as_pairs(chunk.blocks[:1])
         checkpoint = self._journal.load_checkpoint(key, block)
         run = task.start(block, checkpoint)
         resumed_at = guess * run.progress if checkpoint else 0.0
@@ -158,17 +169,12 @@ class WorkerPool:
                 self._journal.save_checkpoint(key, block, float(run.progress), run.checkpoint())
                 saved = time.monotonic()
             if stopping:
-                return {}
-        arrays = run.result()
-        offset = self._journal.append({"key": key, "block": block}, arrays)
-        self._journal.drop_checkpoint(key, block)
-        return {block: Place.in_journal(self._journal.name, offset, arrays)}
+                return Batch(chunk.blocks[:0], {})
+        return Batch(chunk.blocks[:1], {name: each[None] for name, each in run.result().items()})
 
 
 def _failure_text(error: BaseException, where: str) -> str:
     if isinstance(error, OSError):
         return terminal.explain(error)
-    if isinstance(error, InputError):
-        return f"{error} (at {where})"
     trace = "".join(traceback.format_exception(error)).rstrip()
     return f"{type(error).__name__}: {error} (at {where})\n{trace}"

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.tally import INDEX, RUNS, SMALLEST_BLOCK
+from hpcoop.kernels.tally import SMALLEST_BLOCK
 from hpcoop.tasks.estimator import Estimate
 
 Blocks = NDArray[np.int64]  # a row (index, runs) for each; a pilot's indices are negative
@@ -78,17 +78,6 @@ def for_precision(
 def shortfall(found: Estimate, rel_error: float) -> float:
     """The standard error over the one asked for."""
     return found.stderr / (rel_error * found.rho) if found.rho > 0 else math.inf
-
-
-def locate(blocks: Blocks, rows: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Where each block is among the rows, or -1."""
-    if not len(rows):
-        return np.full(len(blocks), -1)
-    # NumPy sorts complex numbers as pairs.
-    present, sought = rows[:, INDEX] + 1j * rows[:, RUNS], blocks[:, 0] + 1j * blocks[:, 1]
-    order = np.argsort(present, kind="stable")
-    places = order[np.searchsorted(present[order], sought) % len(rows)]
-    return np.where(present[places] == sought, places, -1)
 
 
 def _growth(found: Estimate, rel_error: float) -> float:

@@ -4,134 +4,24 @@ As with fixation, a block depends on the seed, the point's content and its own n
 """
 
 import hashlib
-import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop import checks, engines
+from hpcoop import engines
 from hpcoop.checks import InputError
-from hpcoop.engines.base import Arrays, Key, SeriesEngine, checked_seed, stream_key
+from hpcoop.engines.base import Key, SeriesEngine, checked_seed, stream_key
 from hpcoop.model import Model, checked_model
-from hpcoop.threads import Stop, checked_threads, map_on_threads
+from hpcoop.tasks.local import complete
+from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task, chosen_before
+from hpcoop.tasks.series_kind import MAX_LEVELS, SeriesRequest, SeriesResult, combined, summary_of
+from hpcoop.tasks.work import Arrays, Block, Blocks, Work
+from hpcoop.threads import Stop
 
-SPACINGS = ("even", "log")
-MAX_STEPS = 10**15
-MAX_TRAJECTORIES = 10**7
-MAX_SAMPLES = 10**6
-MAX_LEVELS = 5 * 10**8  # trajectories times samples, and snapshots times sites
-
-
-@dataclass(frozen=True)
-class SeriesRequest:
-    """The options of ``time_series``, checked."""
-
-    steps: int = 10**9
-    trajectories: int = 100
-    initial: float = 0.1
-    samples: int = 201
-    spacing: str = "even"
-    snapshots: int = 0
-
-    def __post_init__(self) -> None:
-        samples = checks.whole("samples", self.samples, 2, MAX_SAMPLES)
-        self.__dict__.update(
-            steps=checks.whole("steps", self.steps, 1, MAX_STEPS),
-            trajectories=checks.whole("trajectories", self.trajectories, 1, MAX_TRAJECTORIES),
-            initial=checks.number("initial", self.initial, 0, 1),
-            samples=samples,
-            spacing=checks.choice("spacing", self.spacing, SPACINGS),
-            snapshots=checks.whole("snapshots", self.snapshots, 0, samples),
-        )
-        if self.trajectories * samples > MAX_LEVELS:
-            raise InputError(
-                f"trajectories times samples is {self.trajectories * samples:,}, above the limit "
-                f"of {MAX_LEVELS:,}: ask for fewer of either"
-            )
-
-    @cached_property
-    def times(self) -> NDArray[np.int64]:
-        """From 0 to ``steps``. With more samples than steps, each step is sampled once."""
-        samples = min(self.samples, self.steps + 1)
-        if self.spacing == "even" or samples == 2:
-            return np.rint(np.linspace(0, self.steps, samples)).astype(np.int64)
-        times = np.rint(np.append(0, np.geomspace(1, self.steps, samples - 1))).astype(np.int64)
-        return np.maximum(times, np.arange(samples))  # early times would round to the same step
-
-    @cached_property
-    def snapshot_samples(self) -> NDArray[np.int64]:
-        """The samples that keep a snapshot: evenly spread, and ending with the last."""
-        spread = np.linspace(self.times.size - 1, 0, self.snapshots)
-        return np.unique(np.rint(spread).astype(np.int64))
-
-    @property
-    def snapshot_times(self) -> NDArray[np.int64]:
-        return self.times[self.snapshot_samples]
-
-
-@dataclass(frozen=True, eq=False)
-class SeriesResult:
-    """What ``time_series`` found. ``level[k, t]`` is trajectory k's fraction of cooperators.
-
-    ``fixation_times`` and ``extinction_times`` give the very step for each trajectory, or NaN.
-    ``snapshots[k]`` says which sites cooperate in trajectory 0 at ``snapshot_times[k]``.
-    """
-
-    times: NDArray[np.int64]
-    level: NDArray[np.float64]
-    fixation_times: NDArray[np.float64]
-    extinction_times: NDArray[np.float64]
-    snapshot_times: NDArray[np.int64]
-    snapshots: NDArray[np.uint8]
-    engine: str
-    seed: int
-
-    @property
-    def persisting(self) -> NDArray[np.int64]:
-        """How many trajectories hold a cooperator at each time, the fixed ones included."""
-        return np.count_nonzero(self.level, axis=0)
-
-    @property
-    def fixed(self) -> NDArray[np.int64]:
-        """How many hold nothing else."""
-        return np.count_nonzero(self.level == 1, axis=0)
-
-    @property
-    def mean_level(self) -> NDArray[np.float64]:
-        """The mean level of the persisting trajectories; NaN where there are none."""
-        with np.errstate(invalid="ignore"):
-            return self.level.sum(axis=0) / self.persisting
-
-    @property
-    def level_stderr(self) -> NDArray[np.float64]:
-        """The standard error of ``mean_level``; NaN where fewer than two persist."""
-        count = self.persisting
-        # Measured from a level that occurs, so that equal levels give exactly zero.
-        offsets = np.where(self.level > 0, self.level - self.level.max(axis=0), 0)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            scatter = np.square(offsets).sum(axis=0) - offsets.sum(axis=0) ** 2 / count
-            return np.sqrt(np.maximum(scatter, 0) / (count * (count - 1)))
-
-
-def from_counts(
-    counts: NDArray[np.int32],
-    absorbed_at: NDArray[np.int64],
-    sites: int,
-    times: NDArray[np.int64],
-    snapshot_times: NDArray[np.int64],
-    snapshots: NDArray[np.uint8],
-    engine: str,
-    seed: int,
-) -> SeriesResult:
-    """A result from each trajectory's cooperators at each time, and its step of absorption."""
-    fixation = np.where(counts[:, -1] == sites, absorbed_at, np.nan)
-    extinction = np.where(counts[:, -1] == 0, absorbed_at, np.nan)
-    level = counts / sites
-    return SeriesResult(times, level, fixation, extinction, snapshot_times, snapshots, engine, seed)
+_MOST_QUICK_TRAJECTORIES = 64
+_QUICK_BLOCK_SECONDS = 0.02
 
 
 def time_series(
@@ -152,20 +42,22 @@ def time_series(
     state of the first trajectory.
     """
     request = SeriesRequest(steps, trajectories, initial, samples, spacing, snapshots)  # type: ignore[arg-type]
-    task, threads = SeriesTask(model, request, seed), checked_threads(threads)
-
-    def run_block(block: int, stop: Stop) -> Arrays:
-        run = task.start(block)
-        run.advance(stop, math.inf)
-        return run.result()
-
-    return task.combine(dict(enumerate(map_on_threads(run_block, range(task.blocks), threads))))
+    task = SeriesTask(model, request, seed)
+    return task.result(complete(task, threads))
 
 
-class SeriesTask:
-    """One point's work, as blocks of ``width`` trajectories."""
+class SeriesTask(Task):
+    """The ``request`` for one ``model``, as blocks of ``width`` trajectories.
 
-    def __init__(self, model: Model, request: SeriesRequest, seed: int | None) -> None:
+    A trajectory's numbers depend on the ``seed`` and on its own number, but not on the width,
+    which is among the ``choices``.
+    """
+
+    checkpointed = bulky = True
+
+    def __init__(
+        self, model: Model, request: SeriesRequest, seed: int | None, choices: Choices = NO_CHOICES
+    ) -> None:
         self.model, self.request, self.seed = checked_model(model), request, checked_seed(seed)
         sites = model.graph.size
         if request.snapshots * sites > MAX_LEVELS:
@@ -179,36 +71,44 @@ class SeriesTask:
                 f"initial is {request.initial:g}, which rounds to no cooperator on {sites:,} "
                 f"sites: give at least {1 / sites:.3g}"
             )
-        self._engine = engine = engines.for_series(model, request.steps)
+        earlier = chosen_before(choices, engines.SERIES_ENGINES, model)
+        self._engine = engine = earlier or engines.for_series(model, request.steps)
         self.engine = engine.name
         # Quick packs share a block. Slow ones must not, as a block is always computed whole.
-        pack_seconds = engine.pack_seconds(request.steps)
-        packs = max(1, min(64 // engine.pack_width, int(0.02 / pack_seconds)))
-        self.width = packs * engine.pack_width
-        self.blocks = -(-request.trajectories // self.width)
-        self.seconds_per_block = packs * pack_seconds
+        self._pack_seconds = engine.pack_seconds(request.steps)
+        most = _MOST_QUICK_TRAJECTORIES // engine.pack_width
+        packs = max(1, min(most, int(_QUICK_BLOCK_SECONDS / self._pack_seconds)))
+        self.width: int = choices.get("width", packs * engine.pack_width)
+        self.choices = {"engine": self.engine, "width": self.width}
         times = hashlib.sha256(request.times.astype("<i8").tobytes()).hexdigest()[:12]
         self.stream = (
-            f"{self.engine}/{engine.version} width={self.width} start={self.cooperators} "
-            f"times={times}"
+            f"{self.engine}/{engine.version} start={self.cooperators} times={times} "
+            f"snapshots={request.snapshot_samples.size}"
         )
 
-    def start(self, block: int, checkpoint: Arrays | None = None) -> "SeriesRun":
-        key = stream_key(self.seed, self.model, f"series {self.cooperators}")
-        return SeriesRun(self, self._engine, key, block, checkpoint)
+    def missing(self, work: Work) -> Blocks:
+        return work.lacking(self.request.blocks(self.width))
 
-    def combine(self, blocks: Mapping[int, Arrays]) -> SeriesResult:
-        """The result from the blocks at hand."""
-        numbers = sorted(number for number in blocks if number < self.blocks)
-        counts = np.empty((0, self.request.times.size), np.int32)
-        wanted = [min(self.width, self.request.trajectories - self.width * n) for n in numbers]
-        parts = list(zip((blocks[number] for number in numbers), wanted, strict=True))
-        counts = np.vstack([counts, *(part["counts"][:kept] for part, kept in parts)])
-        ends = np.hstack([[], *(part["absorbed_at"][:kept] for part, kept in parts)])
+    def start(self, block: Block, checkpoint: Arrays | None = None) -> "SeriesRun":
+        key = stream_key(self.seed, self.model, f"series {self.cooperators}")
+        return SeriesRun(self, self._engine, key, block[0], checkpoint)
+
+    def result(self, work: Work) -> SeriesResult:
+        """The trajectories that the ``work`` holds."""
         sites = self.model.graph.size
-        snapshots = blocks[0]["snapshots"] if 0 in blocks else np.empty((0, sites), np.uint8)
-        times = self.request.times.copy(), self.request.snapshot_times[: len(snapshots)]
-        return from_counts(counts, ends, sites, *times, snapshots, self.engine, self.seed)
+        return combined(work, self.request, self.width, sites, self.engine, self.seed)
+
+    def summary(self, work: Work) -> Summary:
+        return summary_of(self.result(work))
+
+    def seconds(self, blocks: Blocks) -> NDArray[np.float64]:
+        return blocks[:, 1] / self._engine.pack_width * self._pack_seconds
+
+    def cost(self) -> Cost:
+        request, blocks = self.request, self.request.blocks(self.width)
+        size = len(blocks) * self.width * (4 * request.times.size + 8)
+        size += request.snapshot_samples.size * self.model.graph.size
+        return Cost(float(self.seconds(blocks).sum()), len(blocks), size)
 
 
 class SeriesRun:
@@ -227,7 +127,7 @@ class SeriesRun:
         first = block * self._packs
         self._start_pack = lambda number: engine.start_pack(key, first + number, task.cooperators)
         self._snapshot_samples = task.request.snapshot_samples[: None if block == 0 else 0]
-        self._arrays: Arrays = {
+        self._arrays: dict[str, NDArray[Any]] = {
             "counts": np.zeros((task.width, self._times.size), np.int32),
             "absorbed_at": np.full(task.width, -1, np.int64),
             "snapshots": np.zeros((self._snapshot_samples.size, task.model.graph.size), np.uint8),

@@ -19,7 +19,7 @@ from hpcoop.space.graphs import Graph
 from hpcoop.space.sites import site_values
 
 if TYPE_CHECKING:
-    from hpcoop.tasks.series import SeriesResult
+    from hpcoop.tasks.series_kind import SeriesResult
 
 _Array = NDArray[np.float64]
 # The hue tells the strategy and the depth tells the site.
