@@ -85,6 +85,8 @@ def tables(plan: Plan, name: str, outcomes: Mapping[str, Outcome]) -> TaskTables
     points = _described(plan, computations) | columns_of(found, Outcome, skip=["summary"])
     for key, default in kind.columns.items():
         points[key] = column((each.get(key, default) for each in summaries), type(default))
+    pairs = zip(summaries, computations, strict=True)
+    points["method"] = column((each.get("method", work.method) for each, work in pairs), str)
     if "converged" in points:
         points["converged"] &= points["done"]
     points["partial"] = ~points["done"]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hpcoop.store.completed import Found, Outcome
 from hpcoop.store.plan import Computation
-from hpcoop.tasks.work import Block, Blocks
+from hpcoop.tasks.work import Arrays, Block, Blocks
 
 
 class Chunk(NamedTuple):
@@ -17,12 +17,13 @@ class Chunk(NamedTuple):
     computation: Computation
     blocks: Blocks
     seconds: NDArray[np.float64]  # a guess for each
+    inputs: Arrays | None = None  # what long blocks must know of earlier rounds
 
     def split(self, count: int) -> tuple["Chunk", "Chunk"]:
         """The first ``count`` blocks, and the rest."""
         return (
-            Chunk(self.computation, self.blocks[:count], self.seconds[:count]),
-            Chunk(self.computation, self.blocks[count:], self.seconds[count:]),
+            self._replace(blocks=self.blocks[:count], seconds=self.seconds[:count]),
+            self._replace(blocks=self.blocks[count:], seconds=self.seconds[count:]),
         )
 
     def fitting(self, seconds: float) -> int:

@@ -255,7 +255,7 @@ class Schedule:
         self._later -= foreseen
         self._waiting += float(seconds.sum()) - foreseen
         work.awaited = set(as_pairs(blocks))
-        self._queue.appendleft(Chunk(work.computation, blocks, seconds))
+        self._queue.appendleft(Chunk(work.computation, blocks, seconds, task.inputs(held) or None))
 
     def _close(self, key: str, outcome: Outcome | None) -> None:
         del self._unfinished[key]

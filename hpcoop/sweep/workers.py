@@ -156,7 +156,7 @@ class WorkerPool:
         key, guess = chunk.computation.key, float(chunk.seconds[0])
         (block,) = as_pairs(chunk.blocks[:1])
         checkpoint = self._journal.load_checkpoint(key, block)
-        run = task.start(block, checkpoint)
+        run = task.start(block, checkpoint or chunk.inputs)
         resumed_at = guess * run.progress if checkpoint else 0.0
         saved = time.monotonic()
         stretch = _FIRST_STRETCH_SECONDS

@@ -50,6 +50,7 @@ def complete(
     meter = _Meter(task, progress)
     batches: list[Batch] = []
     work: Work = StackedWork()
+    inputs: Arrays | None = None
 
     def run(blocks: Blocks, stop: Stop) -> Batch:
         guess = float(task.seconds(blocks).sum())
@@ -57,7 +58,7 @@ def complete(
             batch = task.run(blocks, stop)
             meter.add(guess)
             return batch
-        under_way, reached = task.start(as_pairs(blocks)[0]), 0.0
+        under_way, reached = task.start(as_pairs(blocks)[0], inputs), 0.0
         while not under_way.advance(stop, _NEWS_SECONDS):
             if stop.is_set():
                 return Batch(blocks[:0], {})
@@ -68,6 +69,7 @@ def complete(
 
     while len(blocks := task.missing(work)):
         meter.expect(blocks)
+        inputs = task.inputs(work) or None
         count = _CHUNKS_PER_THREAD * threads if threads > 1 else 1
         count = max(count, _CHUNKS_FOR_PROGRESS) if progress else count
         count = len(blocks) if task.checkpointed else min(count, len(blocks))

@@ -87,6 +87,13 @@ class Task(ABC):
     def missing(self, work: Work) -> Blocks:
         """The next round of blocks, given the ``work`` at hand. There are none when it is done."""
 
+    def inputs(self, work: Work) -> Arrays:
+        """What the long blocks of the next round must know of the ``work`` so far, if anything.
+
+        ``start`` is given it in place of a checkpoint. A block's index and size must determine it.
+        """
+        return {}
+
     def run(self, blocks: Blocks, stop: Stop) -> Batch:
         """Compute the ``blocks``, or only the first few if ``stop`` is set.
 
@@ -108,7 +115,10 @@ class Task(ABC):
 
     @abstractmethod
     def summary(self, work: Work) -> Summary:
-        """What the ``work`` comes to, finished or not. A column left out has its default."""
+        """What the ``work`` comes to, finished or not. A column left out has its default.
+
+        It may also give "method", if the work itself has decided that.
+        """
 
     @abstractmethod
     def seconds(self, blocks: Blocks) -> NDArray[np.float64]:
