@@ -8,13 +8,14 @@ remaining j != k, removing state k turns its row into
 
 and adds q_ik p_kj to q_ij, and t_ik p_kj + q_ik u_kj to t_ij. All terms are positive, so small
 results keep their relative accuracy (the idea of Grassmann, Taksar and Heyman), and as the times
-travel with the chances, no factor is stored.
+travel with the chances, no factor need be stored. Whoever solves one chain many times keeps them.
 
 States go in groups. A group and the states it touches form a dense "front", whose remainder
 waits on a stack for the later group that inherits it.
 """
 
 import numpy as np
+from numba.typed import List
 from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import inlined, kernel
@@ -22,19 +23,28 @@ from hpcoop.kernels.jit import inlined, kernel
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Links = tuple[Ints, Ints, Floats]  # indptr, indices and data of a compressed sparse matrix
+# For each group: the states of its front, the rows of those removed (p_kj, then S, then q_kj to
+# those removed earlier), and the chances to enter them from those that stay.
+Factors = list[tuple[Ints, Floats, Floats]]
 
 _PANEL = 32  # rows that stay in cache while all others are swept
 
 
 @kernel
 def eliminate(
-    outgoing: Links, incoming: Links, worth: Floats, bounds: Ints, children: Ints
+    outgoing: Links,
+    incoming: Links,
+    worth: Floats,
+    bounds: Ints,
+    children: Ints,
+    factors: Factors | None,
 ) -> tuple[Floats, Floats, float]:
     """Return (q, t) among the states after the last group, once all others are removed, and the
     longest mean stay, t_kk / S, of a removed state.
 
     Group g is the states bounds[g] to bounds[g + 1], and inherits the top children[g] remainders.
-    A step in state k counts as ``worth[k]``.
+    A step in state k counts as ``worth[k]``. Unless ``factors`` is None, each group adds to it
+    what ``solve`` needs.
     """
     total = outgoing[0].size - 1
     kept = total - bounds[-1]
@@ -69,10 +79,72 @@ def eliminate(
             _add_remainder(front, remainder, states, place)
         longest = max(longest, _reduce(front[0], front[1], staying))
         stack.append((members[:staying].copy(), front))
+        if factors is not None:
+            removed, entering = front[0, staying:].copy(), front[0, :staying, staying:].copy()
+            factors.append((members[:size].copy(), removed, entering))
         for index in range(size):
             place[members[index]] = -1
     front = stack[-1][1]
     return front[0, :kept, :kept], front[1, :kept, :kept], longest
+
+
+@kernel
+def new_factors() -> Factors:
+    """An empty list for ``eliminate`` to fill."""
+    factors = List([(np.empty(0, np.int32), np.empty((0, 0)), np.empty((0, 0)))])
+    factors.pop()
+    return factors
+
+
+@kernel
+def solve(factors: Factors, worth: Floats) -> None:
+    """Replace each state's ``worth`` by the mean sum of worth on the way to the kept states.
+
+    It has a row for each state, the kept ones included, and any number of columns.
+    """
+    for states, removed, entering in factors:
+        staying, front = entering.shape[0], _gathered(worth, states)
+        for x in front:
+            for i in range(states.size - 1, -1, -1):
+                if i < staying:
+                    x[i] += _dot(entering[i], x[staying:])
+                else:
+                    row = removed[i - staying]
+                    x[i] = (x[i] + _dot(row[i + 1 :], x[i + 1 :])) / row[i]
+        _scatter(front, worth, states)
+    states, _, entering = factors[-1]
+    _scatter(np.zeros((worth.shape[1], states.size)), worth, states[: entering.shape[0]])
+    for group in range(len(factors) - 1, -1, -1):
+        states, removed, entering = factors[group]
+        staying, front = entering.shape[0], _gathered(worth, states)
+        for x in front:
+            for i in range(staying, states.size):
+                x[i] += _dot(removed[i - staying, :i], x[:i])
+        _scatter(front, worth, states)
+
+
+@kernel
+def _gathered(values: Floats, states: Ints) -> Floats:
+    front = np.empty((values.shape[1], states.size))
+    for i in range(states.size):
+        for column in range(values.shape[1]):
+            front[column, i] = values[states[i], column]
+    return front
+
+
+@inlined
+def _scatter(front: Floats, values: Floats, states: Ints) -> None:
+    for i in range(states.size):
+        for column in range(values.shape[1]):
+            values[states[i], column] = front[column, i]
+
+
+@inlined
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total
 
 
 @inlined
@@ -124,6 +196,7 @@ def _reduce(q: Floats, t: Floats, staying: int) -> float:
                     leaving += q[i, j]
                 scale, stay = 1.0 / leaving, t[i, i]
                 longest = max(longest, stay * scale)
+                q[i, i] = leaving
                 for j in range(i):
                     q[i, j] *= scale
                     t[i, j] = (t[i, j] + q[i, j] * stay) * scale

@@ -56,15 +56,19 @@ def by_elimination(
     """Solve a chain given by its chances per step; see ``kernels.elimination`` for the rest."""
     from hpcoop.kernels.elimination import eliminate  # importing Numba takes half a second
 
-    outgoing, incoming = (
-        (links.indptr.astype(np.int32), links.indices.astype(np.int32, copy=False), links.data)
-        for links in (chain, chain.tocsc())
-    )
     groups = np.asarray(bounds, np.int32), np.asarray(children, np.int32)
     worth = np.full(groups[0][-1], worth, np.float64)
-    chances, times, longest = eliminate(outgoing, incoming, worth, *groups)
+    chances, times, longest = eliminate(*both_ways(chain), worth, *groups, None)
     if_fixed, if_lost = times[START:, FIXED], times[START:, LOST]
     return Moments(chances[START:, FIXED].copy(), if_fixed.copy(), if_fixed + if_lost, longest)
+
+
+def both_ways(chain: sparse.csr_array) -> list[tuple[NDArray, NDArray, NDArray]]:
+    """The outgoing and the incoming links of a ``chain``, as the elimination reads them."""
+    return [
+        (links.indptr.astype(np.int32), links.indices.astype(np.int32, copy=False), links.data)
+        for links in (chain, chain.tocsc())
+    ]
 
 
 def start_rows(

@@ -58,26 +58,42 @@ def seconds(model: Model, invasion: Invasion) -> float:
 
 def moments(model: Model, invasion: Invasion, each_site: bool) -> Moments:
     size = model.graph.size
-    number, bounds, children = _dissection(size)
-    states = number.size
-    lost, fixed = (np.full((1, size), states + end, np.int32) for end in (LOST, FIXED))
-    by_length = np.vstack([lost, number, fixed])
-    by_length[invasion.target :] = fixed
-    move_chances = _move_chances(model, invasion.mutant)
-    move_chances[:, invasion.target - 1 :] = 1 / 4  # never reached, but they must lead somewhere
-
-    targets, chances = np.empty(4 * states, np.int32), np.empty(4 * states)
-    for move, (shift, growth) in enumerate(MOVES):
-        reached = np.roll(by_length[1 + growth : size + growth], -shift, axis=1)
-        reached[invasion.target - 1 :] = fixed
-        targets[4 * number + move], chances[4 * number + move] = reached, move_chances[move]
-    width = states + START
-    moves = sparse.csr_array((chances, targets, np.arange(0, 4 * states + 1, 4)), (states, width))
+    number, bounds, children = dissection(size)
+    targets, chances = moves_of(model, invasion.mutant, invasion.target)
+    width, rows = number.size + START, np.arange(0, targets.size + 1, len(MOVES))
+    moves = sparse.csr_array((chances.ravel(), targets.ravel(), rows), (number.size, width))
     first_states = number[invasion.founders - 1]
     if invasion.sites is not None:
         first_states = first_states[_first_sites(invasion.sites, size)]
     starts = start_rows(first_states, invasion, each_site, width)
     return by_elimination(with_starts(moves, starts), bounds, children)
+
+
+def moves_of(model: Model, mutant: int, target: int) -> tuple[Ints, NDArray[np.float64]]:
+    """Where each move leads and its chance per step, both indexed [number of the arc, move].
+
+    Parameters
+    ----------
+    model : Model
+    mutant : int
+        The type inside the arc: 1 for cooperators.
+    target : int
+        The length at which an arc has succeeded.
+    """
+    size = model.graph.size
+    number = dissection(size)[0]
+    lost, fixed = (np.full((1, size), number.size + end, np.int32) for end in (LOST, FIXED))
+    by_length = np.vstack([lost, number, fixed])
+    by_length[target:] = fixed
+    move_chances = _move_chances(model, mutant)
+    move_chances[:, target - 1 :] = 1 / 4  # never reached, but they must lead somewhere
+
+    targets, chances = np.empty((number.size, 4), np.int32), np.empty((number.size, 4))
+    for move, (shift, growth) in enumerate(MOVES):
+        reached = np.roll(by_length[1 + growth : size + growth], -shift, axis=1)
+        reached[target - 1 :] = fixed
+        targets[number, move], chances[number, move] = reached, move_chances[move]
+    return targets, chances
 
 
 def _first_sites(sites: NDArray[np.int64], size: int) -> NDArray[np.int64]:
@@ -147,7 +163,7 @@ def move_shares(size: int) -> NDArray[np.float64]:
 
 
 @lru_cache(maxsize=4)
-def _dissection(size: int) -> tuple[Ints, Ints, Ints]:
+def dissection(size: int) -> tuple[Ints, Ints, Ints]:
     """Number the arcs, [length - 1, first site], and group them as a binary tree in post-order."""
     length, first = np.indices((size - 1, size), np.int32)
     midpoint = (2 * first + length) % (2 * size)
