@@ -13,6 +13,7 @@ q_ij y_j / y_i, what remains is again an absorbing chain, so this too keeps its 
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,8 @@ Solver = Callable[[Floats, Floats], Floats]
 _TOLERANCE = 1e-10
 _RESIDUAL = 1e-11
 _LONGEST = 1e280  # doubles lose digits below 1e-308
-_MOST_SHIFTS = 100
+_MOST_SOLVES = 300
+_ARCS_FROM = 13  # sites; a smaller cycle can afford its states of several arcs
 # A shift pays once a solve shrinks the error by less than this. Elimination must start again.
 _SLOW_ELIMINATION, _SLOW_MULTIGRID = 0.6, 0.05
 
@@ -60,7 +62,13 @@ class _Chain(NamedTuple):
 
 def seconds(model: Model) -> float:
     """Rough CPU seconds to solve a ``model``; infinite if no solver supports it."""
-    return min(3 * arc_chain.seconds(model, invasion_of(model)), 10 * full_chain.seconds(model))
+    return min(_arc_seconds(model), 8 * full_chain.seconds(model))
+
+
+def _arc_seconds(model: Model) -> float:
+    if model.graph.size < _ARCS_FROM:
+        return math.inf
+    return 3 * arc_chain.seconds(model, invasion_of(model))
 
 
 def check(model: Model) -> None:
@@ -76,9 +84,7 @@ def check(model: Model) -> None:
 def solve(model: Model) -> QuasiStationary:
     """The lifetime of a ``model`` to a relative 1e-9, or an ``AccuracyError`` that says why not."""
     check(model)
-    if math.isfinite(arc_chain.seconds(model, invasion_of(model))):
-        return of_arcs(model)
-    return of_all_states(model)
+    return of_arcs(model) if math.isfinite(_arc_seconds(model)) else of_all_states(model)
 
 
 def of_arcs(model: Model) -> QuasiStationary:
@@ -137,27 +143,24 @@ def _iterate(chain: _Chain, solver_of: Callable[[_Chain], Solver], slow: float) 
     columns = np.hstack([ones, chain.levels[:, None], win_chances])
     # The bounds meet only on states that can reach the longest-lived ones.
     group = csgraph.connected_components(_links(chain), connection="strong")[1]
-    shift, means, gap = 0.0, np.full(2, np.inf), np.inf
-    for _ in range(_MOST_SHIFTS):
-        solves, is_quick = 0, True
-        while solves < 3 or is_quick:
-            before, columns = columns[:, 0], apply(columns, _RESIDUAL * columns[:, :1])
-            rates = before / columns[:, 0]
-            columns = np.maximum(columns / columns[:, 0].max(), 1 / _LONGEST)
-            rates[columns[:, 0] <= 1 / _LONGEST] = np.nanmax(rates)
-            slowest = group == group[rates.argmin()]
-            rate, last_means, last_gap = shift + rates.min(), means, gap
-            means = (columns[slowest, 1:] / columns[slowest, :1]).mean(axis=0)
-            gap = max(np.ptp(rates[slowest]) / rate, np.abs(means - last_means).max())
-            if gap < _TOLERANCE:
-                level, wins = means.tolist()
-                return QuasiStationary(float(1 / rate), level, round(wins, 10), longest)
-            solves, is_quick = solves + 1, gap < slow * last_gap
-        scale, more = columns[:, :1], 0.999 * rates.min()
-        chances = chain.chances * (scale[chain.targets, 0] / scale)
-        chain, shift = chain._replace(chances=chances, exits=rates - more), shift + more
-        del apply  # its factors may fill much of the memory
-        apply, columns = solver_of(chain), columns / scale
+    shift, means, gap, solves = 0.0, np.full(2, np.inf), np.inf, 0
+    for _ in range(_MOST_SOLVES):
+        before, columns = columns[:, 0], apply(columns, _RESIDUAL * columns[:, :1])
+        rates = before / columns[:, 0]
+        columns = np.maximum(columns / columns[:, 0].max(), 1 / _LONGEST)
+        rates[columns[:, 0] <= 1 / _LONGEST] = np.nanmax(rates)
+        slowest = group == group[rates.argmin()]
+        rate, last_means, last_gap = shift + rates.min(), means, gap
+        means = (columns[slowest, 1:] / columns[slowest, :1]).mean(axis=0)
+        gap = max(np.ptp(rates[slowest]) / rate, np.abs(means - last_means).max())
+        if gap < _TOLERANCE:
+            level, wins = means.tolist()
+            return QuasiStationary(float(1 / rate), level, round(wins, 10), longest)
+        if (solves := solves + 1) >= 3 and gap > slow * last_gap:
+            scale, more = columns[:, :1], 0.999 * rates.min()
+            chances = chain.chances * (scale[chain.targets, 0] / scale)
+            chain, shift = chain._replace(chances=chances, exits=rates - more), shift + more
+            apply, columns, solves = solver_of(chain), columns / scale, 0
     raise AccuracyError('the quasi-stationary state did not converge: use method="splitting"')
 
 
@@ -175,15 +178,18 @@ def _links(chain: _Chain) -> sparse.csr_array:
 def _factorised(chain: _Chain, bounds: NDArray, children: NDArray) -> Solver:
     from hpcoop.kernels import elimination  # importing Numba takes half a second
 
-    states, factors = len(chain.exits), elimination.new_factors()
-    links = sparse.hstack([_links(chain), sparse.csr_array(chain.exits[:, None])], format="csr")
-    links.resize(states + 1, states + 1)
-    groups = bounds.astype(np.int32), children.astype(np.int32)
-    elimination.eliminate(*both_ways(links), np.zeros(states), *groups, factors)
+    @cache  # on first use, when the factors of the chain before it have been freed
+    def factors() -> elimination.Factors:
+        states, found = len(chain.exits), elimination.new_factors()
+        links = sparse.hstack([_links(chain), sparse.csr_array(chain.exits[:, None])], format="csr")
+        links.resize(states + 1, states + 1)
+        groups = bounds.astype(np.int32), children.astype(np.int32)
+        elimination.eliminate(*both_ways(links), np.zeros(states), *groups, found)
+        return found
 
     def apply(columns: Floats, allowed: Floats) -> Floats:
         worth = np.pad(columns, ((0, 1), (0, 0)))
-        elimination.solve(factors, worth)
+        elimination.solve(factors(), worth)
         return worth[:-1]
 
     return apply
