@@ -18,6 +18,8 @@ BAD = [
     ({"seed": "sede = 1"}, "'sede'", "did you mean 'seed'"),
     ({"seed": "seed = -1"}, "seed is -1", "whole number"),
     ({"seed": "seed = true"}, "seed is True", "whole number"),
+    ({"seed": 'seed = "1"'}, "seed is '1'", "remove the quotes"),
+    ({"game": 'w = ["0.01"]'}, "w is '0.01'", "remove the quotes"),
     ({"seed": "runs = 5"}, "'runs'", "move it under [fixation]"),
     ({"game": "seed = 1"}, "'seed' in [game]", "move it to the top"),
     ({"game": "sigma = 1"}, "'sigma'", "sigma_rel"),
@@ -78,6 +80,12 @@ def test_a_job_fails_in_the_words_of_the_python_call(tmp_path, capsys):
         hpcoop.fixation_probability(hpcoop.Model("cycle:12"), runs=-5)
     sweep(tmp_path / "a.h5", job_text(fixation="[fixation]\nruns = -5"))
     assert str(raised.value) in capsys.readouterr().err
+
+
+def test_a_job_that_its_encoding_breaks_is_told_to_be_saved_as_utf_8(tmp_path, capsys):
+    text = job_text(**landscape('kind = "segregated"\nname = "\u8868\u571f"'))
+    assert sweep(tmp_path / "a.h5", text.encode("shift_jis")) == 2
+    assert "save it as UTF-8" in capsys.readouterr().err
 
 
 def planned(tmp_path, content):

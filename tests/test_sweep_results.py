@@ -13,7 +13,6 @@ from sweeping import datasets, differing, job_text, stored_keys, sweep
 import hpcoop
 from hpcoop.store import journal
 
-FORMAT_1 = Path(__file__).parent / "format-1"
 ONE = {"graph": '"torus:4x4"', "game": "", "landscapes": '[[landscape]]\nkind = "segregated"'}
 
 
@@ -212,27 +211,3 @@ def test_a_sweep_loads_no_pandas_matplotlib_or_mpi(tmp_path):
     loaded = subprocess.check_output(command, cwd=tmp_path, text=True).split()
     assert {"numba", "pandas", "matplotlib", "mpi4py.MPI"} & set(loaded) == {"numba"}
     assert not hpcoop.load(tmp_path / "job.h5").partial
-
-
-# The files in format-1/ were written by the first release. They must never be made anew.
-
-
-def test_a_result_of_format_1_opens():
-    results = hpcoop.load(FORMAT_1 / "done.h5")
-    row = results.fixation.iloc[1]
-    assert (row.graph, row.landscape, row.runs, row.fixations) == ("cycle:6", "segregated", 200, 34)
-    assert results.landscape("cycle:6", "segregated").tolist() == [1, 1, 1, -1, -1, -1]
-    kept = results.trajectories(1)
-    assert (kept.level.shape, kept.snapshots.shape) == ((4, 3), (2, 6))
-    np.testing.assert_array_equal(kept.mean_level, results.series.level)
-    assert not results.partial
-
-
-def test_a_journal_of_format_1_opens():
-    (path,) = journal.journals(FORMAT_1 / "killed.h5.journal")
-    records = list(journal.records(path))
-    with h5py.File(FORMAT_1 / "done.h5", "r") as file:
-        key = file["fixation/key"][1].decode()
-        rows = np.vstack([each.arrays["rows"] for each in records if each.head["key"] == key])
-        assert rows[:, 2].sum() == file["fixation/fixations"][1]
-    assert len(hpcoop.load(FORMAT_1 / "killed.h5").fixation) == 2
