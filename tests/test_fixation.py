@@ -69,10 +69,10 @@ def test_auto_picks_the_cheapest_method(graph, options, method):
     assert FixationTask(hpcoop.Model(graph), FixationRequest(**options), 1).method == method
 
 
-def test_extreme_selection_falls_back_on_the_plain_engine():
+def test_extreme_selection_goes_to_the_event_driven_engine():
     model = hpcoop.Model("torus:3x3", b=2.5, c=0, w=1 - 1e-7)
     found = hpcoop.fixation_probability(model, "martingale", 5000, seed=1)
-    assert (found.engine, found.method) == ("plain", "count")
+    assert (found.engine, found.method) == ("events", "martingale")
     assert abs(found.rho - hpcoop.fixation_probability(model, "exact").rho) < 4 * found.stderr
 
 

@@ -10,12 +10,13 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from systems import rough, weighted_graph
+from systems import rough, segregated, weighted_graph
 
 import hpcoop
 from hpcoop.kernels.random import draw, recall
 from hpcoop.kernels.vectors import store
 from hpcoop.tasks.fixation import FixationRequest, FixationTask
+from hpcoop.tasks.local import complete
 from hpcoop.tasks.series import SeriesRequest, SeriesTask
 
 
@@ -40,6 +41,7 @@ FINGERPRINTS = {
     ("walls/1", "cycle"): (6062,),
     ("lanes/1", "torus"): (1387, 0.0671017024, 523.6606, 13118),
     ("lanes/1", "weighted"): (1034, 0.0518305744, 179.18675, 7844),
+    ("events/1", "grid"): (311, 0.0636901, 9658.93),
     ("plain/1", "extreme"): (0, 0.0, 9.0244, 796),
     ("plain/2", "extreme"): (0, 0.0, 9.0484, 1084),
 }
@@ -54,14 +56,19 @@ def fingerprints():
     }
     found = defaultdict(tuple)
     for name, model in models.items():
-        runs = hpcoop.fixation_probability(model, "martingale", 2e4, seed=1)
-        task = FixationTask(model, FixationRequest("martingale", 2e4), 1)
+        choices = {"engine": "plain"} if name == "extreme" else {}
+        task = FixationTask(model, FixationRequest("martingale", 2e4), 1, choices)
+        runs = task.estimate(complete(task))
         numbers = runs.fixations, round(runs.rho, 10), round(runs.absorption_time, 5)
         found[task.stream.split()[0], name] += numbers
         levels = hpcoop.time_series(model, 3000, 100, 0.5, 3, seed=1).level
         task = SeriesTask(model, SeriesRequest(3000, 100, 0.5, 3), 1)
         found[task.stream.split()[0], name] += (round(levels.sum() * model.graph.size),)
-    return dict(found)
+    model, request = segregated("grid:40x40", 0.05), FixationRequest("martingale", 5e3, target=100)
+    task = FixationTask(model, request, 1, {"engine": "events"})
+    runs = task.estimate(complete(task))
+    numbers = runs.fixations, round(runs.rho, 7), round(runs.absorption_time, 2)
+    return dict(found) | {(task.stream.split()[0], "grid"): numbers}
 
 
 def test_streams_change_only_with_an_engines_version():

@@ -3,27 +3,42 @@
 Each says what it supports and what that would cost, and the cheapest is chosen here.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from hpcoop import checks
 from hpcoop.engines.base import Engine, RunEngine, SeriesEngine
 from hpcoop.engines.cycle import ArcRuns, WallSeries
+from hpcoop.engines.events import EventRuns
 from hpcoop.engines.lanes import LaneRuns, LaneSeries
 from hpcoop.engines.plain import PlainRuns, PlainSeries
 from hpcoop.model import Model
 from hpcoop.model.invasion import Invasion
 
-RUN_ENGINES: list[type[RunEngine]] = [ArcRuns, LaneRuns, PlainRuns]
+RUN_ENGINES: list[type[RunEngine]] = [ArcRuns, LaneRuns, EventRuns, PlainRuns]
 SERIES_ENGINES: list[type[SeriesEngine]] = [WallSeries, LaneSeries, PlainSeries]
 MAX_SIMULATED_SITES = 5_000_000
+_NOT_WORTH_SAVING = 1.0  # CPU seconds
 
 _Engine = TypeVar("_Engine", bound=Engine)
 
 
-def for_fixation(model: Model, invasion: Invasion) -> RunEngine:
+def for_fixation(
+    model: Model, invasion: Invasion, seconds: Callable[[RunEngine], float] | None = None
+) -> RunEngine:
+    """The engine for the runs of one point.
+
+    Parameters
+    ----------
+    model : Model
+    invasion : Invasion
+    seconds : function, optional
+        What the whole request would cost on an engine. The default is a million counted runs.
+    """
     able = _able(model, (engine(model, invasion) for engine in RUN_ENGINES))
-    return min(able, key=lambda engine: engine.costs().run)
+    seconds = seconds or (lambda engine: 1e6 * engine.costs().run)
+    # Small requests stay with the first that suits, so they need no more forecasts or compiling.
+    return able[0] if seconds(able[0]) < _NOT_WORTH_SAVING else min(able, key=seconds)
 
 
 def for_series(model: Model, steps: int, mutation: float = 0.0) -> SeriesEngine:

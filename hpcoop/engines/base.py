@@ -75,6 +75,19 @@ class RunEngine(Engine):
     @abstractmethod
     def costs(self) -> RunCosts: ...
 
+    def martingale_costs(self) -> RunCosts:
+        """The costs with the martingale, where they differ much from those of counting."""
+        return self.costs()
+
+    def setup_seconds(self) -> float:
+        """Rough CPU seconds before the first run."""
+        return 0.0
+
+    @property
+    def variance_saved(self) -> float:
+        """Roughly how many counted runs are worth one with the martingale."""
+        return 30.0
+
     def martingale_starts(self) -> NDArray[np.float64]:
         """The mean value of each of its potentials at the start of a run."""
         return np.empty(0)

@@ -1,0 +1,100 @@
+"""Forecasts for the event-driven engine, from the mutant's advantage around each site.
+
+Counted in flips alone, the size of a lineage is a gambler's walk whose bias is that advantage.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcoop.engines.advantage import Advantage
+from hpcoop.engines.guide import HEAVIEST
+from hpcoop.model import Model
+from hpcoop.model.invasion import Invasion
+from hpcoop.model.parameters import BIRTH_DEATH, PAIRWISE
+
+
+class Outlook(NamedTuple):
+    """What to expect of runs, whichever site they start from."""
+
+    rho: float
+    counted_seconds: float  # of a run without roulette
+    guided_seconds: float  # of a run in a long request with the martingale
+    variance_saved: float
+    stalled_seconds: float  # of a generation of a lineage that can neither win nor lose; or 0
+
+
+def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
+    """Forecast the runs of one invasion.
+
+    Parameters
+    ----------
+    model : Model
+    invasion : Invasion
+    advantage : Advantage
+        The local guesses for that model and invasion.
+    """
+    target, bias, start = invasion.target, advantage.nearby, advantage.value
+    chances = invasion.chances
+    if invasion.sites is not None:
+        bias, start = bias[invasion.sites].mean(keepdims=True), start[invasion.sites].sum()
+    start = np.minimum(start, target - 0.5)
+    bias = np.where(np.abs(bias) * target < 1e-3, 1e-3 / target, np.maximum(bias, -200 / target))
+    rho = np.expm1(-bias * start) / np.expm1(-bias * target)
+    # The mean square of a step of that walk. Hubs flip too seldom to count in full.
+    unevenness = advantage.over_flips(np.minimum(advantage.value, 2) ** 2)
+    flips = (target * rho - start) / np.tanh(bias / 2) / unevenness
+    # Roulette begins once the advantage times the size is about 2, and then halves the work.
+    played = np.minimum(flips, 4.5 * start / (np.abs(bias) * unevenness) + flips / HEAVIEST)
+    stalled_front = _stalled_front(advantage, target)
+    counted, guided = (
+        float(np.average(each, weights=chances))
+        for each in (flips, flips if stalled_front else played)
+    )
+    flip = _flip_seconds(model, advantage)
+    noise = advantage.contrast + float(np.abs(advantage.when_rare).mean()) / 4
+    return Outlook(
+        rho=float(np.average(rho, weights=chances)),
+        counted_seconds=flip * (2 + counted),
+        guided_seconds=1.2 * flip * (2 + guided),
+        variance_saved=float(np.clip(0.25 / (noise**2 + 1e-9), 10, 500)),
+        stalled_seconds=flip * stalled_front,
+    )
+
+
+def setup_seconds(model: Model) -> float:
+    """Rough CPU seconds to build the tables and the potentials."""
+    return 1e-3 + 2e-7 * model.graph.adjacency.nnz
+
+
+def _flip_seconds(model: Model, advantage: Advantage) -> float:
+    """The cost of a flip, with the idle events before it."""
+    counts = np.diff(model.graph.adjacency.indptr)
+    links = advantage.over_flips(counts)
+    exponential = 8e-9 * advantage.is_exponential
+    if model.rule == BIRTH_DEATH:
+        event, update = 2.5e-8 + 2 * exponential, links * (9e-9 + 2 * exponential)
+    elif model.rule == PAIRWISE:
+        event, update = 2.5e-8 + 2 * exponential, links * 6e-9
+    else:
+        event, update = 2.5e-8 + 2 * links * (2e-9 + exponential), links * 6e-9
+    event += 6e-9 * math.log2(counts.max() / counts.mean())  # for the many classes of edges
+    return update + event * (1.1 + min(4.0, 4 * advantage.contrast))
+
+
+def _stalled_front(advantage: Advantage, target: int) -> float:
+    """The flips in a generation, if each type has a refuge that keeps the target out of reach."""
+    graph, rare, common = advantage.graph, advantage.nearby, advantage.when_common
+    if rare.clip(0).sum() < 8 or common.clip(None, 0).sum() > -8:
+        return 0.0
+    if rare.mean() > 0 and (rare * common).mean() < 0:  # they coexist at every site
+        held = graph.size * rare.mean() / (rare.mean() + abs(common.mean()))
+        return 0.3 * held * (target > held)
+    if target < np.count_nonzero(rare > 0):
+        return 0.0
+    # A refuge must be wider than the distance that a lineage wanders before selection tells.
+    steps = 2 / -common.mean(where=common < 0)
+    for _ in range(math.ceil(min(steps, 3e7 / graph.adjacency.nnz))):
+        common = 0.1 * common + 0.9 * (graph.adjacency @ common) / graph.degrees
+    return 3 * math.sqrt(graph.size) * (common.clip(None, 0).sum() < -4)
