@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -36,8 +37,26 @@ def coverage_faults(held, confidence=0.95):
 
 def estimates(model, seeds, **options):
     """rho and its standard error for each seed."""
-    found = (hpcoop.fixation_probability(model, seed=s, threads=1, **options) for s in seeds)
-    return np.array([(result.rho, result.stderr) for result in found]).T
+    return np.array([(each.rho, each.stderr) for each in results(model, seeds, **options)]).T
+
+
+def results(model, seeds, **options):
+    """The result for each seed, without the warnings of those that did not converge."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return [hpcoop.fixation_probability(model, seed=s, threads=1, **options) for s in seeds]
+
+
+def holds(truth, value, stderr, low, high):
+    """Whether the 95% interval holds the truth: the bounds, or where they meet, 1.96 errors."""
+    reach = np.where(low < high, 0, 1.96 * stderr)
+    return np.asarray((low - reach <= truth) & (truth <= high + reach))
+
+
+def fixation_held(model, seeds, mutant="cooperator", **options):
+    """For each seed, whether the interval of rho holds the exact answer."""
+    truth = hpcoop.fixation_probability(model, "exact", mutant=mutant).rho
+    found = results(model, seeds, mutant=mutant, **options)
+    return holds(truth, *np.array([(r.rho, r.stderr, r.rho_low, r.rho_high) for r in found]).T)
 
 
 def fixation_z(model, seeds, mutant="cooperator", **options):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from systems import rough, segregated, weighted_graph
 
 import hpcoop
@@ -95,10 +96,45 @@ def test_unfinished_runs_give_bounds_and_are_no_losses(graph, amount):
     with pytest.warns(RuntimeWarning, match="raise max_steps"):
         found = hpcoop.fixation_probability(model, "martingale", max_steps=50, seed=1, **amount)
     assert not found.converged
-    assert found.rho_low == found.fixations / found.runs < truth
-    assert found.rho_high == (found.fixations + found.unfinished) / found.runs > truth
+    lost, fixed = found.fixations, found.fixations + found.unfinished
+    assert found.rho_low <= lost / found.runs < truth < fixed / found.runs < found.rho_high
+    assert found.rho_low <= stats.binomtest(lost, found.runs).proportion_ci().low + 1e-12
+    assert found.rho_high >= stats.binomtest(fixed, found.runs).proportion_ci().high - 1e-12
     assert abs(found.rho - truth) <= found.stderr
     assert math.isnan(found.absorption_time)
+
+
+SEGREGATED = segregated("torus:3x4", 0.01)
+
+
+def test_a_rare_unfinished_run_widens_the_error_by_its_worth():
+    truth = hpcoop.fixation_probability(SEGREGATED, "exact").rho
+    whole = hpcoop.fixation_probability(SEGREGATED, "martingale", 1e6, seed=1)
+    with pytest.warns(RuntimeWarning, match="raise max_steps"):
+        cut = hpcoop.fixation_probability(SEGREGATED, "martingale", 1e6, seed=1, max_steps=1000)
+    assert 0 < cut.unfinished < 10
+    assert cut.stderr < 1.1 * whole.stderr + cut.unfinished / 1e6
+    assert cut.rho_low < truth < cut.rho_high < cut.rho_low + 4.6 * cut.stderr
+    assert whole.rho_low == whole.rho == whole.rho_high
+
+
+@pytest.mark.filterwarnings("ignore:.*unfinished")
+def test_a_rare_unfinished_run_neither_ends_nor_prolongs_a_request():
+    found = [
+        hpcoop.fixation_probability(SEGREGATED, "martingale", None, 1e-3, seed=seed, max_steps=800)
+        for seed in range(50)
+    ]
+    assert sum(each.unfinished > 0 for each in found) >= 5
+    assert all(each.stderr <= 1e-3 * each.rho for each in found)
+    assert max(each.runs for each in found) < 2e5  # counting would take 1e7
+
+
+@pytest.mark.parametrize("method", ["count", "martingale"])
+def test_an_error_out_of_reach_ends_near_the_least_that_is_possible(method):
+    with pytest.warns(RuntimeWarning, match="raise max_steps"):
+        found = hpcoop.fixation_probability(SEGREGATED, method, None, 1e-3, seed=1, max_steps=400)
+    assert 1e-3 * found.rho < found.stderr < 1.5 * found.unfinished / found.runs
+    assert found.runs < 1e6
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -4,25 +4,39 @@ Runs within a block may be correlated, but blocks are independent, so errors com
 scatter between blocks. The count and each martingale are all unbiased, and so is any mixture
 whose weights do not depend on the blocks that they are applied to. The blocks are dealt into
 folds, and each fold takes its weights by least squares from the others.
+
+A martingale stopped early has the mean of its potential h in the states where the runs stopped.
+For an unfinished run both h and the true chance lie between 0 and 1, so each such run moves the
+estimate by at most 1 / runs. The count takes it as half a fixation, and is off by half as much.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.tally import DRIFT, FIXED, FIXED_STEPS, RUNS, STEPS, UNFINISHED
+from hpcoop.tasks import intervals
 
 Floats = NDArray[np.float64]
 _FOLDS = 8
 _FEWEST_BLOCKS = 32
+_BLOCKS_95 = 2.04  # Student's t for that many: half of a 95% interval, in standard errors
 _HALF_TRUST = 30  # fixations
 _ROUNDING = 1e-13  # relative; all that is left at w = 0 after very many runs
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """rho with its error, and the counts and mean times of the runs.
+
+    ``rho_low`` and ``rho_high`` equal ``rho``, unless runs were unfinished or fewer than 30 were
+    won or lost. They are then a 95% interval. ``unfinished_error`` is the most by which the
+    unfinished runs can have moved ``rho``, and is part of ``stderr``.
+    """
+
     rho: float
     stderr: float
     runs: int
@@ -32,30 +46,87 @@ class Estimate:
     rho_high: float
     fixation_time: float
     absorption_time: float
+    unfinished_error: float = field(default=0.0, kw_only=True, repr=False)
+
+
+class _Mean(NamedTuple):
+    rho: float
+    sampling_error: float
+    unfinished_error: float
+
+    @property
+    def stderr(self) -> float:
+        return math.hypot(self.sampling_error, self.unfinished_error)
 
 
 def estimate(rows: Floats, starts: Floats, *, independent: bool) -> Estimate:
-    """Combine blocks, given in order. ``starts`` has each martingale's value at the start."""
+    """Combine blocks of runs.
+
+    Parameters
+    ----------
+    rows : ndarray
+        The blocks' rows, as ``kernels.tally`` describes them, in the order of their numbers.
+    starts : ndarray
+        Each martingale's value at the start of a run. It is empty when only counting.
+    independent : bool
+        Whether the runs within a block are independent of each other.
+    """
     totals = rows.sum(axis=0)
-    runs, fixations, unfinished = (int(totals[column]) for column in (RUNS, FIXED, UNFINISHED))
-    low, high = fixations / runs, (fixations + unfinished) / runs
-    rho = (low + high) / 2
-    stderr = math.sqrt(rho * (1 - rho) / runs)
-    if not 0 < rho < 1:  # one type always won: the 95% bound on the other, as an error too
-        bound = -math.expm1(math.log(0.05) / runs)
-        low, high, stderr = max(0.0, rho - bound), min(1.0, rho + bound), bound / 2
+    runs, fixed, unfinished = totals[[RUNS, FIXED, UNFINISHED]].tolist()
+    best, effective_runs = _count(rows, independent)
+    few = bool(intervals.is_few(fixed, unfinished, runs))
+    by_martingale = False
+    if starts.size and len(rows) >= _FEWEST_BLOCKS and 0 < best.rho < 1:
+        mixed = _by_blocks(_mixed_scores(rows, starts), rows[:, RUNS], unfinished / runs)
+        # Many unfinished runs favour the count, in which each is worth half as much.
+        if by_martingale := not unfinished or mixed.stderr < best.stderr:
+            best = mixed
+
+    low = high = best.rho
+    if few or (unfinished and not by_martingale):
+        share = effective_runs / runs
+        ends = intervals.of_count(share * fixed, share * unfinished, effective_runs)
+        low, high = min(best.rho, float(ends[0])), max(best.rho, float(ends[1]))
     elif unfinished:
-        stderr = math.hypot(stderr, (high - low) / 2)
-    elif len(rows) >= _FEWEST_BLOCKS and (starts.size or not independent):
-        scores = _mixed_scores(rows, starts) if starts.size else rows[:, FIXED]
-        low = high = rho = float(scores.sum() / runs)
-        scatter = (scores - rho * rows[:, RUNS]) ** 2 / (1 - rows[:, RUNS] / runs)
-        stderr = max(math.sqrt(scatter.sum()) / runs, _ROUNDING * rho)
+        reach = _BLOCKS_95 * best.sampling_error + best.unfinished_error
+        low, high = max(0.0, best.rho - reach), min(1.0, best.rho + reach)
     # Unfinished runs are the longest, so a mean without their ends would mislead.
-    fixation_time = totals[FIXED_STEPS] / fixations if fixations and not unfinished else math.nan
+    fixation_time = totals[FIXED_STEPS] / fixed if fixed and not unfinished else math.nan
     absorption_time = math.nan if unfinished else totals[STEPS] / runs
-    times = float(fixation_time), float(absorption_time)
-    return Estimate(rho, stderr, runs, fixations, unfinished, low, high, *times)
+    return Estimate(
+        rho=best.rho,
+        stderr=best.stderr,
+        runs=round(runs),
+        fixations=round(fixed),
+        unfinished=round(unfinished),
+        rho_low=low,
+        rho_high=high,
+        fixation_time=float(fixation_time),
+        absorption_time=float(absorption_time),
+        unfinished_error=best.unfinished_error,
+    )
+
+
+def _count(rows: Floats, independent: bool) -> tuple[_Mean, float]:
+    """The share of runs that fixed, and the number of independent runs that they are worth."""
+    runs = float(rows[:, RUNS].sum())
+    scores = rows[:, FIXED] + rows[:, UNFINISHED] / 2
+    rho, unfinished_error = float(scores.sum() / runs), float(rows[:, UNFINISHED].sum() / runs / 2)
+    if not 0 < rho < 1:  # one type always won, so half of the bound on the other is the error
+        return _Mean(rho, float(intervals.of_count(0, 0, runs)[1]) / 2, 0.0), runs
+    binomial = _Mean(rho, math.sqrt(rho * (1 - rho) / runs), unfinished_error)
+    if independent or len(rows) < _FEWEST_BLOCKS:
+        return binomial, runs
+    found = _by_blocks(scores, rows[:, RUNS], unfinished_error)
+    return found, runs * min(1, (binomial.sampling_error / found.sampling_error) ** 2)
+
+
+def _by_blocks(scores: Floats, sizes: Floats, unfinished_error: float) -> _Mean:
+    """The mean score of a run, with the error that the scatter between blocks shows."""
+    runs = float(sizes.sum())
+    rho = float(scores.sum() / runs)
+    scatter = (scores - rho * sizes) ** 2 / (1 - sizes / runs)
+    return _Mean(rho, max(math.sqrt(scatter.sum()) / runs, _ROUNDING * rho), unfinished_error)
 
 
 def _mixed_scores(rows: Floats, starts: Floats) -> Floats:

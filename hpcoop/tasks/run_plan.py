@@ -21,6 +21,7 @@ _BLOCKS_PER_AMPLE_SIZE = 4096  # enough to share among a cluster's ranks, few en
 _MOST_OVER_AMPLE = 100
 _PILOT_FIXATIONS = 200
 _PILOT_SHARE = 1 / 16
+_NEAR_FLOOR = 1.5
 
 
 def for_runs(runs: int, ample: int) -> Blocks:
@@ -51,7 +52,21 @@ def for_precision(
 
     Stopping when the running error looks small enough would favour lucky streaks. So a pilot,
     which the answer leaves out, fixes the number of runs in advance. Only if they fall short in
-    spite of the margin are more added.
+    spite of the margin are more added. Unfinished runs end the work early only once they are
+    surely too many for ``rel_error``, and more runs would hardly lower the error.
+
+    Parameters
+    ----------
+    rel_error : float
+        The relative standard error to reach.
+    max_runs : int
+        The most runs that the answer may use.
+    ample : int
+        The size past which blocks grow only slowly.
+    likely_rho : float
+        A forecast, which sets the size of the first pilot.
+    outcome : callable
+        Gives the estimate from some blocks, or None if any of them is still to be computed.
     """
     most_pilot = math.ceil(max_runs * _PILOT_SHARE)
     pilot = np.clip(1.5 * _PILOT_FIXATIONS / likely_rho, 2**11, 2**16)
@@ -72,7 +87,8 @@ def for_precision(
             return blocks
         if shortfall(found, rel_error) <= 1 or runs >= max_runs:
             return blocks
-        runs *= _growth(found, rel_error)
+        # With unfinished runs the need is poorly known, and small steps would be many.
+        runs *= max(_growth(found, rel_error), 1.5 if found.unfinished else 1)
 
 
 def shortfall(found: Estimate, rel_error: float) -> float:
@@ -83,9 +99,26 @@ def shortfall(found: Estimate, rel_error: float) -> float:
 def _growth(found: Estimate, rel_error: float) -> float:
     """How many times these runs are needed, with a margin for the noise in that very figure."""
     margin = 1.2 + 0.5 * math.sqrt(_PILOT_FIXATIONS / max(found.fixations, _PILOT_FIXATIONS))
-    return margin * shortfall(found, rel_error) ** 2
+    if not found.unfinished:
+        return margin * shortfall(found, rel_error) ** 2
+    goal, floor = rel_error * found.rho, _error_floor(found)
+    # The sampling variance that there is room for. Out of reach, it need only match the floor.
+    room = max(goal**2 - floor**2, goal**2 / 4) if floor < goal else floor**2
+    return margin * (found.stderr**2 - found.unfinished_error**2) / room
 
 
 def _is_stuck(found: Estimate, rel_error: float) -> bool:
-    """Whether unfinished runs alone leave rho too uncertain, however many more are made."""
-    return found.unfinished > 0 and found.rho_high - found.rho_low > rel_error * found.rho
+    """Whether unfinished runs alone rule out ``rel_error``, and make up most of the error."""
+    floor = _error_floor(found)
+    return floor > rel_error * found.rho and found.stderr < _NEAR_FLOOR * floor
+
+
+def _error_floor(found: Estimate) -> float:
+    """The error that unfinished runs would surely leave, however many more runs were made.
+
+    The square root of a count has the standard error 1/2, and two of those are taken off. So one
+    unfinished run, which may be the only one in millions, sets no floor.
+    """
+    if not found.unfinished:
+        return 0.0
+    return found.unfinished_error * (1 - 1 / math.sqrt(found.unfinished)) ** 2
