@@ -15,7 +15,7 @@ def draw(run: paper.Run) -> None:
         ax.set_xticks(series["b_over_c"].unique())
     paper.letter(axes.flat, [f"{landscape}, {graph}" for graph, landscape in cases])
     steps = f"{series['time'].max():,.0f} steps"
-    marks = "Cross: cooperators died out in every trajectory. Dot: in most."
+    marks = "Cross: cooperators died out in every trajectory. Dot: few persist."
     figure.supxlabel(f"After {steps}, given persistence. {marks}", fontsize="medium")
     run.save(figure, "figure-6")
 

@@ -64,6 +64,14 @@ samples = 21
 snapshots = 21
 """
 
+NEUTRAL = """
+seed = 1
+graph = "torus:3x4"
+game = {w = 0, b_over_c = {from = 1, to = 20, count = 20}}
+landscape = [{kind = "random", count = 10}]
+fixation = {method = "count", runs = 1e4}
+"""
+
 _made = {}
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from calibration import coverage_faults
 from scipy import stats
 
 from hpcoop.analysis import fit_sci
@@ -84,6 +85,48 @@ def test_mean_residual_of_a_family_has_its_stated_error():
     assert standard(light["mean"] / light["mean_stderr"])
     # Most of that error is the line's, so far from the points that set it.
     assert not standard(light["mean"] / (1e-3 / np.sqrt(10)))
+
+
+def test_counts_of_ten_do_not_pull_the_line_down():
+    rng, runs = np.random.default_rng(7), 500
+    ours, naive = [], []
+    for _ in range(100):
+        points = table(rng)
+        rho = rng.binomial(runs, points["rho"]) / runs
+        points = points.assign(
+            rho=rho, rho_stderr=np.sqrt(rho * (1 - rho) / runs), ratio=rho / RHO0
+        )
+        fit = fit_sci(points)
+        ours.append((fit.predict(50) - INTERCEPT - 50 * SLOPE) / fit.stderr(50))
+        line = np.polyfit(SCI - 50, points["ratio"], 1, w=1 / points["rho_stderr"].clip(1 / runs))
+        naive.append((line[1] - INTERCEPT - 50 * SLOPE) / fit.stderr(50))
+    assert abs(np.mean(ours)) < 0.4
+    assert np.mean(naive) < -1
+
+
+def test_four_landscapes_have_an_error_that_holds():
+    rng, sci = np.random.default_rng(8), np.linspace(0, 300, 4)
+    tables = [table(rng, scatter=2e-3, sci=sci, family="mixed") for _ in range(150)]
+    ours = [fit_sci(points) for points in tables]
+    plain = [stats.linregress(sci, points["ratio"]) for points in tables]
+    assert not coverage_faults([abs(fit.slope - SLOPE) < 1.96 * fit.slope_stderr for fit in ours])
+    assert coverage_faults([abs(fit.slope - SLOPE) < 1.96 * fit.stderr for fit in plain])
+
+
+def test_unfinished_runs_may_move_all_points_alike():
+    points = table(np.random.default_rng(9), noise=1e-3).assign(runs=10**7)
+    shift = 150 / 10**7 / RHO0
+    moved = points.assign(unfinished=150, ratio=points["ratio"] + shift)
+    assert fit_sci(points).stderr(50) < shift / 2
+    assert shift < fit_sci(moved).stderr(50) < 2 * shift
+
+
+@pytest.mark.parametrize(("fixations", "unfinished"), [(10, 0), (20_000, 5_000)])
+def test_a_baseline_that_has_only_bounds_gives_no_line(fixations, unfinished):
+    points = table(np.random.default_rng(10), noise=1e-3, noise0=1e-3).assign(rho0_runs=10**6)
+    assert fit_sci(points.assign(rho0_fixations=20_000, rho0_unfinished=1)).slope > 0
+    with pytest.raises(ValueError, match="rho0 needs more runs"):
+        fit_sci(points.assign(rho0_fixations=fixations, rho0_unfinished=unfinished))
 
 
 def test_exact_points_give_ordinary_least_squares():

@@ -90,4 +90,4 @@ def test_a_level_has_bounds_only_where_it_needs_them():
     ],
 )
 def test_bounds_are_rounded_outwards(low, high, words):
-    assert doubts.between("x", low, high) == f"x {words} (95%)"
+    assert doubts.between("x", low, high) == f"with 95% confidence x {words}"

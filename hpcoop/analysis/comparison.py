@@ -14,6 +14,7 @@ from hpcoop import checks, theory
 from hpcoop.checks import InputError
 from hpcoop.model import Model
 from hpcoop.model.invasion import invasion_of
+from hpcoop.tasks import intervals
 from hpcoop.theory import exact
 
 if TYPE_CHECKING:
@@ -30,8 +31,16 @@ def compare_with_theory(
     The added columns are rho_exact, ratio_exact and z, from the exact chain; and rho_formula
     and ratio_formula, from the formula that the column formula names: that of the uniform
     cycle, S19 for the checkerboard or S21 for the segregated cycle. They are NaN where none
-    applies. Chains are solved in the order of the rows until about ``seconds`` of CPU time
-    are spent. z is NaN for a point that was itself solved exactly.
+    applies. z is NaN for a point that was itself solved exactly.
+
+    Parameters
+    ----------
+    results : Results
+        A sweep's result.
+    points : DataFrame, optional
+        The rows to compare.
+    seconds : float
+        Chains are solved in the order of the rows until about this much CPU time is spent.
     """
     points = results.fixation if points is None else points
     solve = _Solver(checks.number("seconds", seconds, 0))
@@ -41,7 +50,7 @@ def compare_with_theory(
         game = {"b": row["b"], "c": row["c"], "w": row["w"]}
         landscape = results.landscape(row["graph"], row["landscape"])
         model = Model(graph, landscape, sigma=row["sigma"], **game)
-        if row["method"] == "exact" and math.isfinite(row["ratio"]):
+        if row["method"] == "exact" and row["rho0_stderr"] == 0 and math.isfinite(row["ratio"]):
             rho, rho0 = row["rho"], row["rho0"]
         else:
             rho, rho0 = solve(model, row["mutant"]), solve(Model(graph, **game), row["mutant"])
@@ -50,6 +59,11 @@ def compare_with_theory(
     added = pd.DataFrame(rows, columns=_ADDED)
     table = points.assign(**{name: added[name].to_numpy() for name in _ADDED})
     stderr = table["rho_stderr"].where(table["rho_stderr"] > 0)
+    # A few fixations misjudge their own error, which the exact value gives instead.
+    few = intervals.is_few(table["fixations"], 0, table["runs"]) & (table["unfinished"] == 0)
+    stderr = stderr.mask(
+        few, np.sqrt(table["rho_exact"] * (1 - table["rho_exact"]) / table["runs"])
+    )
     return table.assign(z=(table["rho"] - table["rho_exact"]) / stderr)
 
 

@@ -12,6 +12,11 @@ index does not explain. Its variance tau^2 is that at which chi^2 equals its deg
 scatter unequally, so in cov(A, B) the scatter is shared out among the points in proportion to
 their squared residuals. That gives the usual errors where there is no scatter, and the
 heteroskedasticity-consistent (HC2) errors where all points are exact.
+
+Three corrections matter only at the edges. A count that is low by chance also has a small error,
+and so too much weight; one more fixation for each point cancels that. The scatter of few
+landscapes is poorly known, and is widened by Student's t. Unfinished runs may move all points the
+same way, so the most that they can move the line is added to its error.
 """
 
 from collections.abc import Collection
@@ -25,6 +30,7 @@ from scipy import optimize
 from hpcoop import checks
 from hpcoop.analysis import tables
 from hpcoop.checks import InputError
+from hpcoop.tasks import intervals
 
 _Array = NDArray[np.float64]
 _EXACT = 1e-12  # the relative error given to exact points, so that weights stay finite
@@ -65,11 +71,24 @@ class SciFit:
 def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = None) -> SciFit:
     """Fit rho/rho0 on SCI, over rows of ``results.fixation`` that differ in landscape alone.
 
-    ``through`` names the families or kinds of landscape that set the line (by default all).
-    The rest still get residuals. Baselines, and points that have only bounds, are left out.
+    Baselines are left out, and so are points that failed or have only bounds.
+
+    Parameters
+    ----------
+    points : DataFrame
+        The rows to fit.
+    through : str or collection of str, optional
+        The families or kinds of landscape that set the line (by default all). The rest still get
+        residuals.
     """
     tables.require_rows(points, _COLUMNS)
-    points = tables.heterogeneous(tables.measured(points, "ratio"))
+    varied = tables.heterogeneous(points)
+    points = tables.measured(varied, "ratio")
+    if len(points) < 3 <= len(varied):
+        raise InputError(
+            f"a line needs 3 landscapes, and {len(varied) - len(points)} of these {len(varied)} "
+            "have no ratio, or only bounds on it: rho or rho0 needs more runs or a larger max_steps"
+        )
     tables.require_one(points, tables.parameters_but("landscape"))
     chosen = _chosen(points, through)
     # Equal landscapes under two names are one computation, and must count once.
@@ -85,10 +104,17 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
 
     noise = (points["rho_stderr"] / points["rho0"]).to_numpy(float) ** 2 + (_EXACT * y) ** 2
     variance = noise.copy()
-    solver, variance[fitted], scatter = _line(x[fitted], y[fitted], noise[fitted])
-    line = solver @ y[fitted]
+    one_more = 1 + noise / y**2  # for a count of k fixations, this is (k + 1) / k
+    raised = (y * one_more)[fitted]
+    solver, variance[fitted], scatter = _line(x[fitted], raised, (noise * one_more)[fitted])
+    line = solver @ raised
     shared = float(points["rho0_stderr"].iloc[0] / points["rho0"].iloc[0])
     covariance = (solver * variance[fitted]) @ solver.T + np.outer(line, line) * shared**2
+    unfinished = tables.unfinished_error(points) / points["rho0"].to_numpy(float)
+    # By Cauchy and Schwarz, this covers shifts of any signs, all along the line.
+    covariance += (
+        (solver * unfinished[fitted] ** 2) @ solver.T * np.count_nonzero(unfinished[fitted])
+    )
 
     residual = y - line[0] - line[1] * x
     weight = fitted / (noise + scatter**2)
@@ -105,7 +131,7 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
         scatter=scatter,
         covariance=covariance,
         points=points,
-        residuals=_by_family(points, influence, variance, shared),
+        residuals=_by_family(points, influence, variance, shared, unfinished),
     )
 
 
@@ -140,11 +166,15 @@ def _line(x: _Array, y: _Array, noise: _Array) -> tuple[_Array, _Array, float]:
     freedom = 1 - solver[0] - solver[1] * x
     # A point that sets the line alone has no residual to tell of its scatter.
     share = np.divide(weight * residual**2, freedom, out=np.ones(x.size), where=freedom > 1e-6)
-    return solver, noise + scatter**2 * share, float(scatter)
+    # The slope rests most on the outer points, so fewer than all of them tell of its error.
+    parts = solver[1] ** 2 / weight
+    telling = min(parts.sum() ** 2 / np.sum(parts**2), x.size - 2)
+    widened = scatter * intervals.student_factor(telling)
+    return solver, noise + widened**2 * share, float(scatter)
 
 
 def _by_family(
-    points: pd.DataFrame, influence: _Array, variance: _Array, shared: float
+    points: pd.DataFrame, influence: _Array, variance: _Array, shared: float, unfinished: _Array
 ) -> pd.DataFrame:
     x, residual = points["sci"].to_numpy(float), points["residual"].to_numpy()
     rows = []
@@ -153,13 +183,14 @@ def _by_family(
         # The mean residual is linear in the ratios: directly, and through the line.
         gradient = -influence[0] - x[members].mean() * influence[1]
         gradient[members] += 1 / own.size
+        common = np.hypot(shared * own.mean(), np.abs(gradient) @ unfinished)
         rows.append(
             {
                 "family": family,
                 "count": own.size,
                 "fitted": bool(points["fitted"].iloc[members].any()),
                 "mean": own.mean(),
-                "mean_stderr": np.sqrt(gradient**2 @ variance + (shared * own.mean()) ** 2),
+                "mean_stderr": np.sqrt(gradient**2 @ variance + common**2),
                 "rms": np.sqrt(np.mean(own**2)),
                 "worst": own[np.argmax(np.abs(own))],
             }

@@ -7,7 +7,8 @@ distribution is the Kaplan-Meier estimate. All censoring falls at T, so that the
 any time is binomial, and the 95% bands are Clopper-Pearson's, which hold at 0 and 100% too.
 
 The plateau is the mean level, over the second half of the time, of the trajectories that hold
-both types at T. Its drift is their mean change of level across that half.
+both types at T. Its drift is their mean change of level across that half. Standard errors of
+fewer than 30 trajectories are widened by Student's t.
 """
 
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from hpcoop.analysis import tables
+from hpcoop.tasks import intervals
 
 if TYPE_CHECKING:
     from hpcoop.store import Results
@@ -31,7 +33,7 @@ _COLUMNS = (
     *_FROM_TABLE,
     *("level", "level_stderr", "trajectories", "persisting", "fixed", "extinct"),
     *("plateau", "plateau_stderr", "drift", "drift_stderr"),
-    *("median_time", "median_time_low", "median_time_high"),
+    *("median_time", "median_time_low", "median_time_high", "level_low", "level_high"),
 )
 
 
@@ -91,7 +93,15 @@ def summarize_series(results: "Results", series: pd.DataFrame | None = None) -> 
 
     Beside the point's parameters it has: level and level_stderr, given persistence; the counts
     trajectories, persisting (the fixed included), fixed and extinct; plateau and drift with
-    their _stderr, NaN if no trajectory holds both types; median_time with its _low and _high.
+    their _stderr, NaN if no trajectory holds both types; median_time with its _low and _high; and
+    level_low and level_high, a 95% interval where few persist or nearly all have fixed.
+
+    Parameters
+    ----------
+    results : Results
+        A sweep's result.
+    series : DataFrame, optional
+        Rows of ``results.series``, which name the points.
     """
     table = results.series
     if series is not None:
@@ -108,6 +118,7 @@ def summarize_series(results: "Results", series: pd.DataFrame | None = None) -> 
                 *(fates.fixed + fates.censored, fates.fixed, fates.extinct),
                 *_plateau(trajectories),
                 *(fates.median, fates.median_low, fates.median_high),
+                *map(float, intervals.of_level(*(last[name] for name in tables.OF_LEVEL))),
             )
         )
     return pd.DataFrame(rows, columns=_COLUMNS)
@@ -120,9 +131,7 @@ def _share_fixed(observed: _Array, censored: NDArray[np.bool_], end: float) -> p
     estimate = stats.ecdf(stats.CensoredData.right_censored(observed, censored))
     share = estimate.cdf.evaluate(times)
     fixed = np.rint(share * observed.size)
-    waiting = observed.size - fixed
-    low = np.where(fixed > 0, stats.beta.ppf(0.025, fixed, waiting + 1), 0.0)
-    high = np.where(waiting > 0, stats.beta.ppf(0.975, fixed + 1, waiting), 1.0)
+    low, high = intervals.binomial(fixed, observed.size)
     return pd.DataFrame({"time": times, "fixed": share, "low": low, "high": high})
 
 
@@ -139,4 +148,6 @@ def _plateau(series: "SeriesResult") -> tuple[float, ...]:
 
 def _mean(values: _Array) -> tuple[float, float]:
     mean = float(values.mean()) if values.size else np.nan
-    return mean, float(stats.sem(values)) if values.size >= _FEWEST_FOR_ERROR else np.nan
+    if values.size < _FEWEST_FOR_ERROR:
+        return mean, np.nan
+    return mean, float(stats.sem(values)) * intervals.student_factor(values.size - 1)

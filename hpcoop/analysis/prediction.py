@@ -1,8 +1,4 @@
-"""All that ``hpcoop predict`` finds for one landscape, quickest first and within a time limit.
-
-rho and rho0 come from independent random streams, so their ratio r has the standard error
-sqrt(se^2 + (r se0)^2) / rho0.
-"""
+"""All that ``hpcoop predict`` finds for one landscape, quickest first and within a time limit."""
 
 import dataclasses
 import math
@@ -10,14 +6,18 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed
 from hpcoop.model import Model, baseline_of
 from hpcoop.space import correlation
 from hpcoop.space.readers import Landscape
+from hpcoop.tasks import doubts
 from hpcoop.tasks.fixation import FixationRequest, FixationResult, FixationTask
 from hpcoop.tasks.local import complete
+from hpcoop.tasks.ratio import Measurement, Ratio, ratio_of
 from hpcoop.terminal import duration, with_error
 from hpcoop.theory import threshold
 from hpcoop.threads import checked_threads
@@ -29,6 +29,7 @@ _HANDY_SITES = {1: 100, 2: 400}  # what --coarsen should aim at, by dimension
 _LATER = (
     *("shuffles", "critical_b_over_c", "rho", "rho_stderr", "rho0", "rho0_stderr"),
     *("ratio", "ratio_stderr", "method", "runs", "converged", "estimated_cpu_seconds"),
+    *(f"{name}_{end}" for name in ("rho", "rho0", "ratio") for end in ("low", "high")),
 )
 
 Line = tuple[str, str]  # a label and its text; the label "warning" is not a result
@@ -139,25 +140,32 @@ class Prediction:
                 yield "warning", f"{label} took longer than estimated. {self._remedy()}"
                 return
             results.append(result)
-            self.figures.update({label: result.rho, f"{label}_stderr": result.stderr})
+            self._record(label, _measurement(result))
             how = f"{result.method}, {result.runs:,} runs" if result.runs else result.method
             yield label, f"{with_error(result.rho, result.stderr)} ({how})"
-            if not result.converged or result.rho_low != result.rho_high:
+            if not _measurement(result).converged:
                 yield "warning", _shortcoming(label, result)
         yield from self._ratio(results[0], results[-1])
 
     def _ratio(self, own: FixationResult, uniform: FixationResult) -> Iterator[Line]:
-        self.figures.update(rho0=uniform.rho, rho0_stderr=uniform.stderr)
-        converged = own.converged and uniform.converged
-        self.figures.update(method=own.method, runs=own.runs, converged=converged)
+        self._record("rho0", _measurement(uniform))
+        ratio = ratio_of(_measurement(own), _measurement(uniform), same=own is uniform)
+        self.figures.update(method=own.method, runs=own.runs, converged=bool(ratio.converged))
+        low, high = float(ratio.low), float(ratio.high)
         if own.rho <= 0 or uniform.rho <= 0:
+            self.figures.update(ratio_low=low, ratio_high=high)
             yield "rho/rho0", "unknown, as too few runs fixed: give more --runs"
             return
-        ratio = own.rho / uniform.rho
-        stderr = 0.0 if own is uniform else math.hypot(own.stderr, ratio * uniform.stderr)
-        self.figures.update(ratio=ratio, ratio_stderr=stderr / uniform.rho)
-        caveat = " (unreliable: some runs were unfinished)" * bool(own.unfinished)
-        yield "rho/rho0", with_error(ratio, stderr / uniform.rho) + caveat
+        self._record("ratio", ratio)
+        caveat = ""
+        if low < high:
+            caveat = f" ({doubts.between('it', low, high)})"
+        yield "rho/rho0", with_error(float(ratio.value), float(ratio.stderr)) + caveat
+
+    def _record(self, name: str, found: Measurement | Ratio) -> None:
+        numbers = np.array([found.value, found.stderr, found.low, found.high]).tolist()
+        keys = (name, f"{name}_stderr", f"{name}_low", f"{name}_high")
+        self.figures.update(zip(keys, numbers, strict=True))
 
     def _threshold(self) -> Iterator[Line]:
         label, seconds = "critical b/c", threshold.seconds(self._graph)
@@ -216,12 +224,15 @@ def _forecast(tasks: list[FixationTask]) -> float:
     return sum(task.cost().seconds for task in tasks)
 
 
+def _measurement(result: FixationResult) -> Measurement:
+    converged = result.converged and result.rho_low == result.rho_high
+    return Measurement(result.rho, result.stderr, result.rho_low, result.rho_high, converged)
+
+
 def _shortcoming(label: str, result: FixationResult) -> str:
-    bounds = f"{label} lies between {result.rho_low:.4g} and {result.rho_high:.4g}"
+    bounds = doubts.between(label, result.rho_low, result.rho_high)
     if result.unfinished:
-        return f"{result.unfinished:,} runs were unfinished (metastable), so {bounds}."
+        return f"{result.unfinished:,} of {result.runs:,} runs were unfinished, so {bounds}."
     if result.rho_low != result.rho_high:
-        return (
-            f"{result.fixations:,} of {result.runs:,} runs fixed, so with 95% confidence {bounds}."
-        )
+        return f"{result.fixations:,} of {result.runs:,} runs fixed, so {bounds}."
     return f"{label} did not reach the precision asked for in {result.runs:,} runs."

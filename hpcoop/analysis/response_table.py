@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from hpcoop.checks import InputError
 from hpcoop.model import Model
 from hpcoop.space.graphs import Graph
+from hpcoop.tasks import intervals
 from hpcoop.tasks.fixation import FixationRequest, FixationTask, fixation_probability
 from hpcoop.theory import cycle_response, exact
 
@@ -118,10 +119,10 @@ def simulated_torus_table(
             found = fixation_probability(
                 model, "martingale", rel_error=rel_error * slack, seed=seed, threads=threads
             )
-        if found.unfinished or not found.fixations:
+        if found.fixations < intervals.FEW or found.unfinished_error > found.stderr / 2:
             raise InputError(
-                f"runs of {model} never fix or never end, so selection is too strong for a "
-                "second-order kernel: use a smaller w, b or torus"
+                f"runs of {model} hardly ever fix, or too many never end, so selection is too "
+                "strong for a second-order kernel: use a smaller w, b or torus"
             )
         return found.rho, found.stderr / found.rho
 

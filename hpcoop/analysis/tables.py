@@ -4,11 +4,20 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from hpcoop.checks import InputError
+from hpcoop.tasks import intervals
 
 #: Together these name a point of a sweep.
 PARAMETERS = ("graph", "landscape", "b_over_c", "sigma_rel", "c", "w")
+#: The columns of a series from which ``intervals.of_level`` finds its bounds.
+OF_LEVEL = ("level", "level_stderr", "persisting", "fixed", "time")
+_COUNTS = ("fixations", "unfinished", "runs")
+_OF_BASELINE = {
+    **{f"rho{end}": f"rho0{end}" for end in ("", "_stderr", "_low", "_high")},
+    **{name: f"rho0_{name}" for name in _COUNTS},
+}
 
 
 def parameters_but(*varied: str) -> list[str]:
@@ -42,12 +51,58 @@ def require_one(table: pd.DataFrame, columns: Iterable[str]) -> None:
 
 
 def measured(points: pd.DataFrame, value: str = "rho") -> pd.DataFrame:
-    """The points that have an estimate with an error, not just bounds."""
+    """The points that have an estimate with an error, not just bounds.
+
+    Points that failed or have not begun have neither. A ratio also needs a baseline with enough
+    fixations to divide by, as its error is shared by all the points and does not average out.
+
+    Parameters
+    ----------
+    points : DataFrame
+        Rows of ``results.fixation``.
+    value : {"rho", "ratio"}
+        The column that is wanted.
+    """
     known = np.isfinite(points[value]) & np.isfinite(points[f"{value}_stderr"])
-    # A few unfinished runs among many only add a little to the error.
-    wide = points["rho_high"] - points["rho_low"] > points["rho_stderr"]
-    bounded = ((points["unfinished"] > 0) & wide) | (points["rho"] <= 0)
+    bounded = (_unfinished_share(points, "rho") > points["rho_stderr"]) | (points["rho"] <= 0)
+    if value == "ratio" and "rho0_runs" in points:
+        few = intervals.is_few(*(points[f"rho0_{name}"] for name in _COUNTS))
+        unsound = few | (_unfinished_share(points, "rho0") > points["rho0_stderr"])
+        bounded |= unsound & (points["ratio_stderr"] > 0)
     return points[known & ~bounded]
+
+
+def with_bounds(points: pd.DataFrame, value: str) -> pd.DataFrame:
+    """The rows whose ``value`` has a 95% interval, because its standard error says too little.
+
+    Parameters
+    ----------
+    points : DataFrame
+        Rows of ``results.fixation`` or ``results.series``.
+    value : {"rho", "ratio", "level"}
+        The column in question.
+    """
+    if f"{value}_low" not in points:
+        return points[:0].assign(**{f"{value}_low": np.nan, f"{value}_high": np.nan})
+    return points[points[f"{value}_low"] < points[f"{value}_high"]]
+
+
+def unfinished_error(points: pd.DataFrame) -> NDArray[np.float64]:
+    """The most by which unfinished runs can have moved each rho. It does not average out.
+
+    Parameters
+    ----------
+    points : DataFrame
+        Rows of ``results.fixation``.
+    """
+    return _unfinished_share(points, "rho").clip(upper=points["rho_stderr"]).to_numpy(float)
+
+
+def _unfinished_share(points: pd.DataFrame, value: str) -> pd.Series:
+    prefix = "" if value == "rho" else f"{value}_"
+    if f"{prefix}runs" not in points:  # a table of the user's own making
+        return (points["rho_high"] - points["rho_low"]).where(points["unfinished"] > 0, 0)
+    return points[f"{prefix}unfinished"] / points[f"{prefix}runs"].clip(lower=1)
 
 
 def heterogeneous(points: pd.DataFrame) -> pd.DataFrame:
@@ -69,12 +124,11 @@ def with_baselines(points: pd.DataFrame) -> pd.DataFrame:
     others = points[points["kind"] != "uniform"]
     if others.empty:
         return points
-    starts = others.drop_duplicates(parameters_but("sigma_rel")).assign(
-        sigma_rel=0.0,
-        rho=lambda rows: rows["rho0"],
-        rho_stderr=lambda rows: rows["rho0_stderr"],
-        ratio=1.0,
-        ratio_stderr=0.0,
-        unfinished=0,
-    )
+    starts = others.drop_duplicates(parameters_but("sigma_rel"))
+    of_baseline = {
+        name: starts[source] for name, source in _OF_BASELINE.items() if source in starts
+    }
+    exactly_one = {name: 1.0 for name in ("ratio", "ratio_low", "ratio_high") if name in starts}
+    starts = starts.assign(unfinished=0, sigma_rel=0.0, ratio_stderr=0.0, **exactly_one)
+    starts = starts.assign(**of_baseline)
     return pd.concat([others, starts], ignore_index=True).drop_duplicates(list(PARAMETERS))

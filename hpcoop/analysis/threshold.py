@@ -1,38 +1,52 @@
 """The b/c at which rho crosses the neutral 1/N, from the points of a sweep.
 
-y = log(N rho) is nearly straight in b/c. Of the points nearest the crossing, as many are taken
-as a straight line fits, and never fewer than three. The threshold is the root of a weighted
-parabola through them, whose extra term removes the bias that the test lets pass. Its error is
-that of the points, carried to the root. Where the points are so precise that no line fits
-three, the error of interpolation is added: the shift of the root under a cubic through four.
-Two points alone give a threshold, but cannot tell its error.
+y = log(N rho) is nearly straight in b/c. Of the points nearest the crossing, as many are taken as a
+straight line fits, and never fewer than three. The threshold is the root of a weighted parabola
+through them, whose extra term removes the bias that the test lets pass. Its error is such that 1.96
+of them reach over all b/c at which the parabola's 95% band holds zero (Fieller's interval), which
+is the usual error unless the points are noisy. Where the points are so precise that no line fits
+three, the error of interpolation is added: the shift of the root under a cubic through four. Two
+points alone give a threshold, but cannot tell its error.
+
+Noise about 1/N crosses it too. So there is a threshold only if the points have a slope of at
+least four standard errors, and the root lies within their range.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import optimize, stats
 
 from hpcoop.analysis import tables
+from hpcoop.tasks.intervals import NORMAL_95
 
 if TYPE_CHECKING:
     from hpcoop.store import Results
 
 _Array = NDArray[np.float64]
-_EXACT = 1e-10  # the error given to exact points, so that weights stay finite
-_MOST_POINTS = 30
+_EXACT = 1e-9  # the error of exact points
+_SMALL_WINDOW = 30
 _MISFIT = 1e-3  # seldom by chance: a window shrunk by chance would follow the noise
+_SIGNIFICANT = 4  # standard errors; a sweep may have thousands of curves, all of them flat
+_NONE = (np.nan, np.nan)
 
 
 def thresholds(results: "Results", points: pd.DataFrame | None = None) -> pd.DataFrame:
     """The threshold b/c for each graph, landscape, sigma_rel, c and w that has several b/c.
 
-    ``points`` are the rows of ``results.fixation`` to use (by default all). The table has the
-    columns threshold and threshold_stderr, which are NaN where the points do not lie on both
-    sides of 1/N, and b_over_c_low and b_over_c_high, the range that was searched.
+    The table has the columns threshold and threshold_stderr, and b_over_c_low and b_over_c_high,
+    the range that was searched. The first two are NaN unless rho clearly crosses 1/N there.
+
+    Parameters
+    ----------
+    results : Results
+        A sweep's result.
+    points : DataFrame, optional
+        The rows of ``results.fixation`` to use (by default all).
     """
     keys = tables.parameters_but("b_over_c")
     rows = []
@@ -43,47 +57,88 @@ def thresholds(results: "Results", points: pd.DataFrame | None = None) -> pd.Dat
             continue
         x, rho, stderr = curve[["b_over_c", "rho", "rho_stderr"]].to_numpy(float).T
         size = results.graph(curve["graph"].iloc[0]).size
-        rows.append((*key, *crossing(x, np.log(size * rho), stderr / rho), x[0], x[-1]))
+        root = crossing(x, np.log(size * rho), stderr / rho, tables.unfinished_error(curve) / rho)
+        rows.append((*key, *root, x[0], x[-1]))
     found = ["threshold", "threshold_stderr", "b_over_c_low", "b_over_c_high"]
     return pd.DataFrame(rows, columns=[*keys, *found])
 
 
-def crossing(x: _Array, y: _Array, stderr: _Array) -> tuple[float, float]:
-    """Where y(x) crosses zero, and the standard error of that. ``x`` ascends."""
+def crossing(
+    x: _Array, y: _Array, stderr: _Array, bias: _Array | None = None
+) -> tuple[float, float]:
+    """Where y(x) crosses zero, and the standard error of that. Both are NaN if it is not clear.
+
+    Parameters
+    ----------
+    x : ndarray
+        The places of the points, ascending.
+    y, stderr : ndarray
+        Logarithms of estimates, and their independent standard errors.
+    bias : ndarray, optional
+        The most by which each y may be off besides, perhaps all of them the same way.
+    """
     stderr = np.maximum(stderr, _EXACT)
-    z = y / stderr
+    biases = np.zeros(x.size) if bias is None else bias
     gaps = np.flatnonzero(y[:-1] * y[1:] <= 0)
-    if gaps.size == 0 or np.all(np.abs(z) < 2):  # neutral drift hovers at 1/N without crossing
-        return np.nan, np.nan
+    if gaps.size == 0:
+        return _NONE
+    # A count that is high by chance has a small error too, and would pull the fit up by this much.
+    y = y - stderr**2 / 2
     # Noise can cross several times: start from the gap that best parts the two signs.
-    below = np.cumsum(np.clip(z, -3, 3))
+    below = np.cumsum(np.clip(y / stderr, -3, 3))
     gap = gaps[np.argmax(np.abs(below[-1] - 2 * below[gaps]))]
     distance = np.abs(x - (x[gap] + x[gap + 1]) / 2)
     distance[gap : gap + 2] = 0
-    nearest = np.argsort(distance, kind="stable")[:_MOST_POINTS]
+    nearest = np.argsort(distance, kind="stable")
     centre, unit = x[gap], x[gap + 1] - x[gap]
 
-    def fit(count: int, degree: int) -> tuple[float, float, float]:
+    def fit(count: int, degree: int) -> _Root:
         use = nearest[:count]
-        root, error, chi2 = _root((x[use] - centre) / unit, y[use], stderr[use], degree)
-        return centre + unit * root, unit * error, chi2
+        found = _root((x[use] - centre) / unit, y[use], stderr[use], biases[use], degree)
+        return found._replace(place=centre + unit * found.place, stderr=unit * found.stderr)
 
-    if x.size == 2:
-        return fit(2, 1)[0], np.nan
-    for count in range(nearest.size, 2, -1):
+    found = _best_root(fit, x.size)
+    if found.significance >= _SIGNIFICANT and x[0] <= found.place <= x[-1]:
+        return found.place, found.stderr
+    return _NONE
+
+
+class _Root(NamedTuple):
+    place: float
+    stderr: float
+    significance: float  # the slope there, in its own standard errors
+    chi2: float
+
+
+def _best_root(fit: Callable[[int, int], _Root], points: int) -> _Root:
+    """Choose how many of the nearest points to ``fit``, and the degree of the polynomial."""
+    if points == 2:
+        return fit(2, 1)._replace(stderr=np.nan)
+    for count in _windows(points):
         line = fit(count, 1)
-        if stats.chi2.sf(line[2], count - 2) > _MISFIT:
-            root, error, _ = fit(count, 2)
-            return (root, error) if np.isfinite(root) else line[:2]
-    root, error, _ = fit(3, 2)
-    other, other_error, _ = fit(4, 3) if x.size > 3 else fit(2, 1)
-    # Noise alone shifts the root too, and is counted already.
-    shift = max((other - root) ** 2 - abs(other_error**2 - error**2), 0)
-    return root, float(np.sqrt(error**2 + shift))
+        if stats.chi2.sf(line.chi2, count - 2) > _MISFIT:
+            # The line tells more surely than the parabola whether there is a slope at all.
+            return fit(count, 2)._replace(significance=line.significance)
+    parabola = fit(3, 2)
+    other = fit(4, 3) if points > 3 else fit(2, 1)
+    return parabola._replace(stderr=float(np.hypot(parabola.stderr, _shift(parabola, other))))
 
 
-def _root(x: _Array, y: _Array, stderr: _Array, degree: int) -> tuple[float, float, float]:
-    """The root nearest 1/2 of a weighted polynomial fit, its standard error, and chi^2."""
+def _windows(points: int) -> Iterator[int]:
+    """Numbers of points to try, from all down to three. Large ones fall by a fifth at a time."""
+    while points > 2:
+        yield points
+        points = points - 1 if points <= _SMALL_WINDOW else points * 4 // 5
+
+
+def _shift(root: _Root, other: _Root) -> float:
+    """How far another polynomial moves the root, beyond what noise alone would do."""
+    excess = (other.place - root.place) ** 2 - abs(other.stderr**2 - root.stderr**2)
+    return float(np.sqrt(excess)) if excess > 0 else 0.0
+
+
+def _root(x: _Array, y: _Array, stderr: _Array, bias: _Array, degree: int) -> _Root:
+    """The root nearest 1/2 of a weighted polynomial fit."""
     powers = polynomial.polyvander(x, degree)
     solver = np.linalg.pinv(powers / stderr[:, None])
     coefficients = solver @ (y / stderr)
@@ -91,7 +146,30 @@ def _root(x: _Array, y: _Array, stderr: _Array, degree: int) -> tuple[float, flo
     roots = polynomial.polyroots(polynomial.polytrim(coefficients, 1e-12 * np.abs(y).max()))
     roots = roots[np.isreal(roots)].real
     if roots.size == 0:
-        return np.nan, np.nan, chi2
+        return _Root(np.nan, np.nan, 0.0, chi2)
     root = float(roots[np.argmin(np.abs(roots - 0.5))])
-    slope = polynomial.polyval(root, polynomial.polyder(coefficients))
-    return root, float(np.linalg.norm(root ** np.arange(degree + 1) @ solver) / abs(slope)), chi2
+
+    def error(influence: _Array) -> float:
+        return float(np.hypot(np.linalg.norm(influence), np.abs(influence) @ (bias / stderr)))
+
+    def band(at: float) -> float:
+        return NORMAL_95 * error(np.asarray(polynomial.polyval(at, solver)))
+
+    def clearance(at: float) -> float:
+        return abs(polynomial.polyval(at, coefficients)) - band(at)
+
+    slope = abs(polynomial.polyval(root, polynomial.polyder(coefficients)))
+    reach = max(_reach(clearance, root, side * band(root) / slope) for side in (-1, 1))
+    if reach == np.inf:
+        return _Root(np.nan, np.nan, 0.0, chi2)
+    slope_error = error(np.asarray(polynomial.polyval(root, polynomial.polyder(solver))))
+    return _Root(root, reach / NORMAL_95, slope / slope_error, chi2)
+
+
+def _reach(clearance: Callable[[float], float], root: float, step: float) -> float:
+    """How far from the root, the way of ``step``, the fit's 95% band first leaves zero."""
+    for multiple in 1.25 ** np.arange(12):
+        if clearance(root + multiple * step) > 0:
+            end = optimize.brentq(lambda at: clearance(root + at * step), 0, multiple, xtol=1e-3)
+            return abs(end * step)
+    return np.inf

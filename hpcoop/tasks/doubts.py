@@ -1,29 +1,32 @@
-"""The words for an estimate that has bounds, shared by warnings, ``show`` and the report."""
+"""The words for a doubtful estimate, shared by warnings, ``predict``, ``show`` and the report."""
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from hpcoop.tasks import intervals
-from hpcoop.terminal import counted
 
 
-def cause(fixations: int, unfinished: int, runs: int) -> str:
+def cause(fixations: int, unfinished: int, runs: int, target: int | None = None) -> str:
     """Why an estimate of rho has bounds, or "" if it has none.
 
     Parameters
     ----------
     fixations, unfinished, runs : int
         The counts of runs.
+    target : int, optional
+        The size at which a run counted as established, if that was not the whole graph.
     """
     if unfinished:
-        return f"{unfinished:,} of {counted(runs, 'run')} unfinished"
-    if intervals.is_few(fixations, unfinished, runs):
-        return f"{fixations:,} of {counted(runs, 'run')} fixed"
-    return ""
+        return f"{unfinished:,} unfinished"
+    if not intervals.is_few(fixations, unfinished, runs):
+        return ""
+    if not fixations:
+        return "no establishment" if target else "no fixation"
+    return f"{fixations:,} of {runs:,} {'established' if target else 'fixed'}"
 
 
 def between(name: str, low: float, high: float) -> str:
-    """A 95% interval in words, rounded outwards to the second digit of its width.
+    """A 95% interval as a clause of a sentence.
 
     Parameters
     ----------
@@ -32,15 +35,49 @@ def between(name: str, low: float, high: float) -> str:
     low, high : float
         Its ends. ``high`` may be infinite.
     """
-    width = high - low if low < high < math.inf else low or 1.0
+    first, last = _rounded_outwards(low, high)
+    where = f"is at least {first}" if high == math.inf else f"lies between {first} and {last}"
+    return f"with 95% confidence {name} {where}"
+
+
+def within(name: str, low: float, high: float) -> str:
+    """A 95% interval, short enough for a table.
+
+    Parameters
+    ----------
+    name : str
+        What it is an interval of.
+    low, high : float
+        Its ends. ``high`` may be infinite.
+    """
+    first, last = _rounded_outwards(low, high)
+    if low <= 0 and high == math.inf:
+        return f"{name} unknown"
+    where = (
+        f"< {last}" if low == 0 else f"> {first}" if high == math.inf else f"in [{first}, {last}]"
+    )
+    return f"{name} {where} (95%)"
+
+
+def of_level(level: float, stderr: float, persisting: int, fixed: int, time: int) -> str:
+    """A remark on a mean level that its standard error does not describe, or "".
+
+    Parameters
+    ----------
+    level, stderr, persisting, fixed, time
+        As in ``intervals.of_level``.
+    """
+    low, high = map(float, intervals.of_level(level, stderr, persisting, fixed, time))
+    return within("level", low, high) if low < high else ""
+
+
+def _rounded_outwards(low: float, high: float) -> tuple[str, str]:
+    """The ends of an interval, to the second digit of its width."""
+    width = high - low if low < high < math.inf else abs(low) or 1.0
     last_digit = Decimal(10) ** (math.floor(math.log10(width)) - 1)
 
     def rounded(end: float, way: str) -> str:
         steps = (Decimal(repr(float(end))) / last_digit).to_integral_value(way)
         return f"{float(steps * last_digit):.15g}"
 
-    if high == math.inf:
-        return f"{name} is at least {rounded(low, ROUND_FLOOR)} (95%)"
-    return (
-        f"{name} lies between {rounded(low, ROUND_FLOOR)} and {rounded(high, ROUND_CEILING)} (95%)"
-    )
+    return rounded(low, ROUND_FLOOR), rounded(high, ROUND_CEILING)

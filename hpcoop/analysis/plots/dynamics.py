@@ -10,10 +10,21 @@ from numpy.typing import ArrayLike
 from hpcoop.analysis import tables
 from hpcoop.analysis.metastability import TimeToFixation
 from hpcoop.analysis.plots import style
+from hpcoop.tasks import intervals
 
 
 def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The level given persistence, a line for each point, in a band of one standard error."""
+    """The level given persistence, a line for each point, in a band of one standard error.
+
+    Where few persist, or nearly all have fixed, a paler band is the 95% interval.
+
+    Parameters
+    ----------
+    series : DataFrame
+        Rows of ``results.series``.
+    ax : Axes, optional
+        Where to draw them.
+    """
     tables.require_rows(series, (*tables.PARAMETERS, "time", "level", "level_stderr"))
     ax = style.axes(ax)
     logarithmic = is_logarithmic(np.unique(series["time"]))
@@ -21,6 +32,9 @@ def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for name, rows, colour in style.lines(series[series["time"] >= logarithmic], "time"):
         time, level, stderr = rows[["time", "level", "level_stderr"]].to_numpy(float).T
         ax.fill_between(time, level - stderr, level + stderr, color=colour, alpha=0.25, linewidth=0)
+        if set(tables.OF_LEVEL) <= set(rows):
+            low, high = intervals.of_level(*(rows[column] for column in tables.OF_LEVEL))
+            ax.fill_between(time, low, high, color=colour, alpha=0.1, linewidth=0)
         entries.append((ax.plot(time, level, color=colour, linewidth=1.3)[0], name))
     ax.set(xlabel=style.label("time"), ylabel=style.label("level"), ylim=(0, 1.03))
     ax.set_xscale("log" if logarithmic else "linear")

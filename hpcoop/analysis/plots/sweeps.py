@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, TwoSlopeNorm
+from matplotlib.markers import CARETUPBASE
 from numpy.typing import NDArray
 
 from hpcoop import checks
 from hpcoop.analysis import tables
 from hpcoop.analysis.plots import style
+from hpcoop.tasks import intervals
 
 _AXES = ("b_over_c", "sigma_rel", "c", "w")
 
@@ -20,8 +22,19 @@ def plot_curves(
 ) -> Axes:
     """``y`` (ratio or rho) against ``x``, a line for each setting of the other parameters.
 
-    Bars are standard errors. A point that has only bounds on rho is a dotted span when ``y``
-    is rho, and is left out of a plot of ratios.
+    Bars are standard errors. Where those say too little (unfinished runs, few fixations), a dotted
+    span is the 95% interval, and it has an arrow if it has no upper end.
+
+    Parameters
+    ----------
+    points : DataFrame
+        Rows of ``results.fixation``.
+    x : str
+        The parameter along the axis.
+    y : {"ratio", "rho"}
+        What to draw.
+    ax : Axes, optional
+        Where to draw it.
     """
     x, y = checks.choice("x", x, _AXES), checks.choice("y", y, ("ratio", "rho"))
     tables.require_rows(points, (*tables.PARAMETERS, y))
@@ -31,8 +44,7 @@ def plot_curves(
         known = tables.measured(rows, y)
         marker = style.MARKERS[at % len(style.MARKERS)]
         entries.append((_bars(ax, known, x, y, color=colour, marker=marker, linewidth=1.1), name))
-        if y == "rho" and len(rest := rows[~rows[x].isin(known[x])]):
-            ax.vlines(rest[x], rest["rho_low"], rest["rho_high"], color=colour, linestyle=":")
+        _spans(ax, rows, x, y, colour)
     _finish(ax, x, y)
     style.legend(ax, entries)
     return ax
@@ -56,6 +68,7 @@ def plot_theory(
             entries.append((ax.plot(rows[x], values, color=colour, linewidth=width)[0], name))
     known = tables.measured(rows, y)
     bars = _bars(ax, known, x, y, color=style.RED, marker="o", linestyle="none", zorder=3)
+    _spans(ax, rows, x, y, style.RED)
     entries.append((bars, "result" if (rows["method"] == "exact").any() else "simulation"))
     _finish(ax, x, y)
     style.legend(ax, entries)
@@ -74,8 +87,20 @@ def plot_heatmap(
 
     Rows of ``results.fixation`` show rho/rho0 from 1 - ``span`` to 1 + ``span`` (by default
     just wide enough). Rows of ``results.series`` show the last level, given persistence; a
-    cell has a cross where cooperators died out in every trajectory, and a dot where they did in
-    most. Missing points are grey.
+    cell has a cross where cooperators died out in every trajectory, and a dot where they persist
+    in under half, or under 30. A ratio has a dot if it rests on fewer than 30 fixations.
+    Points that are missing, failed or have only bounds are grey.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Rows of either table.
+    x, y : str
+        The parameters along the axes.
+    span : float, optional
+        How far the colours of a ratio reach from 1.
+    ax : Axes, optional
+        Where to draw it.
     """
     x, y = checks.choice("x", x, _AXES), checks.choice("y", y, [a for a in _AXES if a != x])
     tables.require_rows(table, tables.PARAMETERS)
@@ -100,10 +125,14 @@ def plot_heatmap(
     )
     ax.figure.colorbar(mesh, ax=ax, label=style.label(value)).formatter.set_useOffset(False)  # type: ignore[attr-defined]
     if value == "level":
-        share = table["persisting"] / table["trajectories"]
-        lost, few = table[share == 0], table[(share > 0) & (share < 0.5)]
+        persisting, trajectories = table["persisting"], table["trajectories"]
+        lost = table[(persisting == 0) & (trajectories > 0)]
         ax.plot(lost[x], lost[y], "x", color="0.35", markersize=4, markeredgewidth=0.8)
-        ax.plot(few[x], few[y], "o", color="w", markersize=4, markeredgecolor="0.2")
+        few = table[(persisting > 0) & (persisting < np.maximum(trajectories / 2, intervals.FEW))]
+    else:
+        few = tables.with_bounds(shown, "ratio")
+        few = few[few["fixations"] < intervals.FEW] if len(few) else few
+    ax.plot(few[x], few[y], "o", color="w", markersize=4, markeredgecolor="0.2")
     if up.size <= 6:
         ax.set_yticks(up)
     ax.set(xlabel=style.label(x), ylabel=style.label(y))
@@ -121,6 +150,15 @@ def _along(points: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
 def _bars(ax: Axes, rows: pd.DataFrame, x: str, y: str, **look: Any) -> Any:
     values = rows[[x, y, f"{y}_stderr"]].to_numpy(float).T
     return ax.errorbar(*values, markersize=3, elinewidth=0.8, **look)
+
+
+def _spans(ax: Axes, rows: pd.DataFrame, x: str, y: str, colour: str) -> None:
+    places, low, high = tables.with_bounds(rows, y)[[x, f"{y}_low", f"{y}_high"]].to_numpy(float).T
+    ends = np.isfinite(high)
+    if ends.any():
+        ax.vlines(places[ends], low[ends], high[ends], color=colour, linestyle=":")
+    if not ends.all():
+        ax.plot(places[~ends], low[~ends], linestyle="none", marker=CARETUPBASE, color=colour)
 
 
 def _finish(ax: Axes, x: str, y: str) -> None:

@@ -15,6 +15,7 @@ from hpcoop.analysis.plots import dynamics, sites, sweeps
 from hpcoop.analysis.plots.style import describe
 from hpcoop.analysis.report import parts
 from hpcoop.analysis.report.parts import Picture, Section, picture
+from hpcoop.tasks import doubts
 
 if TYPE_CHECKING:
     from hpcoop.store import Results
@@ -42,17 +43,17 @@ def _levels(results: "Results", ends: pd.DataFrame) -> Section:
     section = Section(
         "Cooperation in time",
         "The level is the fraction of cooperators, averaged over the trajectories that still "
-        "hold one, in a band of one standard error. The share fixed is the Kaplan-Meier estimate "
-        "among those that persist to the end, in a 95% band; a triangle marks censored ones.",
+        "hold one, in a band of one standard error. Where few persist or nearly all have fixed, a "
+        "paler band is the 95% interval. The share fixed is the Kaplan-Meier estimate among those "
+        "that persist to the end, in a pointwise 95% band; a triangle marks censored ones.",
     )
     swept = parts.swept(ends)
     if len(swept) > 1:
         x, y = swept[:2]
         keys = tables.parameters_but(x, y)
         for rows in section.first(_MOST_PLOTS, parts.groups(ends, keys), "maps"):
-            caption = (
-                f"Last level (cross: all died out; dot: most did): {describe(rows.iloc[0], keys)}"
-            )
+            setting = describe(rows.iloc[0], keys)
+            caption = f"Last level (cross: all died out; dot: few persist): {setting}"
             section.parts.append(picture(sweeps.plot_heatmap, rows, x=x, y=y, caption=caption))
     across = swept[0] if swept else "landscape" if ends["landscape"].nunique() > 1 else "graph"
     keys = tables.parameters_but(across)
@@ -114,12 +115,16 @@ def _points(results: "Results", begun: pd.DataFrame, points: int) -> Section:
     if len(summary) < points:
         section.notes.append(f"Shown: {len(summary):,} of {points:,} points.")
     medians = [_median(row) for row in summary.to_dict("records")]
+    remarks = [
+        doubts.of_level(*row) for row in summary[list(tables.OF_LEVEL)].itertuples(index=False)
+    ]
     columns = parts.headings(
         *(*tables.PARAMETERS, "sci", "trajectories", "persisting", "fixed"),
         *("level", "plateau", "drift", "median_time"),
         *(["partial"] if results.partial else []),
+        *(["remark"] if any(remarks) else []),
     )
-    section.parts.append(parts.table(summary.assign(median_time=medians), columns))
+    section.parts.append(parts.table(summary.assign(median_time=medians, remark=remarks), columns))
     return section
 
 
