@@ -143,7 +143,7 @@ class Prediction:
             self._record(label, _measurement(result))
             how = f"{result.method}, {result.runs:,} runs" if result.runs else result.method
             yield label, f"{with_error(result.rho, result.stderr)} ({how})"
-            if not _measurement(result).converged:
+            if not result.converged:
                 yield "warning", _shortcoming(label, result)
         yield from self._ratio(results[0], results[-1])
 
@@ -225,8 +225,7 @@ def _forecast(tasks: list[FixationTask]) -> float:
 
 
 def _measurement(result: FixationResult) -> Measurement:
-    converged = result.converged and result.rho_low == result.rho_high
-    return Measurement(result.rho, result.stderr, result.rho_low, result.rho_high, converged)
+    return Measurement(result.rho, result.stderr, result.rho_low, result.rho_high, result.converged)
 
 
 def _shortcoming(label: str, result: FixationResult) -> str:

@@ -11,8 +11,6 @@ from hpcoop.tasks import intervals
 
 #: Together these name a point of a sweep.
 PARAMETERS = ("graph", "landscape", "b_over_c", "sigma_rel", "c", "w")
-#: The columns of a series from which ``intervals.of_level`` finds its bounds.
-OF_LEVEL = ("level", "level_stderr", "persisting", "fixed", "time")
 _COUNTS = ("fixations", "unfinished", "runs")
 _OF_BASELINE = {
     **{f"rho{end}": f"rho0{end}" for end in ("", "_stderr", "_low", "_high")},
@@ -53,7 +51,7 @@ def require_one(table: pd.DataFrame, columns: Iterable[str]) -> None:
 def measured(points: pd.DataFrame, value: str = "rho") -> pd.DataFrame:
     """The points that have an estimate with an error, not just bounds.
 
-    Points that failed or have not begun have neither. A ratio also needs a baseline with enough
+    Points that failed or have not begun are left out. A ratio also needs a baseline with enough
     fixations to divide by, as its error is shared by all the points and does not average out.
 
     Parameters
@@ -69,6 +67,8 @@ def measured(points: pd.DataFrame, value: str = "rho") -> pd.DataFrame:
         few = intervals.is_few(*(points[f"rho0_{name}"] for name in _COUNTS))
         unsound = few | (_unfinished_share(points, "rho0") > points["rho0_stderr"])
         bounded |= unsound & (points["ratio_stderr"] > 0)
+    if "failure" in points:
+        known &= points["failure"] == ""
     return points[known & ~bounded]
 
 

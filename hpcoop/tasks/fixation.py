@@ -22,7 +22,7 @@ from hpcoop.engines.forecast import Forecast
 from hpcoop.kernels.tally import FIXED, FIXED_STEPS, INDEX, RUNS, STEPS
 from hpcoop.model import Model, checked_model
 from hpcoop.model.invasion import invasion_of
-from hpcoop.tasks import estimator, run_plan
+from hpcoop.tasks import doubts, estimator, intervals, run_plan
 from hpcoop.tasks.fixation_kind import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR, KIND, FixationRequest
 from hpcoop.tasks.local import complete
 from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task, chosen_before
@@ -43,9 +43,9 @@ _MARTINGALE_GAIN = 30  # typical variance saved; only for forecasts of run time
 class FixationResult(estimator.Estimate):
     """What ``fixation_probability`` found. Times are mean numbers of steps.
 
-    ``rho_low`` and ``rho_high`` differ from ``rho`` only if runs were ``unfinished`` (they count
-    those as lost and as fixed, and the times are NaN), or if none or all fixed (a 95% bound).
-    ``converged`` is False if runs were unfinished, or ``rel_error`` was out of reach.
+    ``rho_low`` and ``rho_high`` equal ``rho``, unless runs were ``unfinished`` (the times are then
+    NaN) or fewer than 30 were won or lost. They are then a 95% interval, and ``converged`` is
+    False. So it is if ``rel_error`` was out of reach.
     """
 
     converged: bool
@@ -81,7 +81,8 @@ def fixation_probability(
     result = task.estimate(complete(task, threads))
     assert result is not None
     if not result.converged:
-        warnings.warn(_complaint(result), RuntimeWarning, stacklevel=2)
+        limit = "max_runs" if runs is None else "runs"
+        warnings.warn(_complaint(result, limit), RuntimeWarning, stacklevel=2)
     return result
 
 
@@ -153,7 +154,7 @@ class FixationTask(Task):
         else:
             found = self._combine(used)
         precise = self.request.runs is not None or run_plan.shortfall(found, self._rel_error) <= 1
-        converged = precise and not found.unfinished
+        converged = precise and found.rho_low == found.rho_high
         return FixationResult(
             **vars(found),
             converged=converged,
@@ -261,11 +262,18 @@ class FixationTask(Task):
         return out_of_reach or self._forecast.may_stall or seconds <= self._simulation_seconds()
 
 
-def _complaint(result: FixationResult) -> str:
+def _complaint(result: FixationResult, limit: str) -> str:
+    bounds = doubts.between("rho", result.rho_low, result.rho_high)
     if result.unfinished:
         return (
-            f"{result.unfinished:,} of {result.runs:,} runs were unfinished, so rho lies between "
-            f"{result.rho_low:.4g} and {result.rho_high:.4g}: raise max_steps to narrow it"
+            f"{result.unfinished:,} of {result.runs:,} runs were unfinished, so {bounds}: "
+            "raise max_steps to narrow it"
+        )
+    if result.rho_low < result.rho_high:
+        return (
+            f"{result.fixations:,} of {result.runs:,} runs succeeded, and an error bar needs "
+            f"{intervals.FEW} of each outcome; {bounds}: raise {limit}, "
+            'or use method="exact" where it applies'
         )
     return (
         f"rel_error was not reached in {result.runs:,} runs with {result.fixations:,} fixations: "

@@ -1,9 +1,4 @@
-"""Fixation in jobs and results: its options, its columns, and how ``hpcoop show`` prints it.
-
-The ratio r = rho / rho0 of two independent estimates has the standard error
-sqrt(stderr^2 + (r stderr0)^2) / rho0. A point that is its own baseline has r = 1 exactly, and
-where rho0 is not above zero there is no ratio.
-"""
+"""Fixation in jobs and results: its options, its columns, and how ``hpcoop show`` prints it."""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +10,7 @@ from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model import Model, feels_landscape
 from hpcoop.model.invasion import Start, checked_start
+from hpcoop.tasks import fixation_table
 from hpcoop.tasks.kind import Columns, Options, Row, TaskKind
 from hpcoop.tasks.protocol import Choices, Task
 from hpcoop.terminal import with_error
@@ -82,7 +78,10 @@ class Fixation(TaskKind):
         *("absorption_time", "rho0_stderr", "fixations", "unfinished", "rho_low", "rho_high"),
         "converged",
     )
-    remedy = "Unfinished runs need a larger max_steps, and rel_error a larger max_runs."
+    remedy = (
+        "Unfinished runs need a larger max_steps, few fixations more runs, and rel_error a larger "
+        "max_runs."
+    )
 
     def task(self, model: Model, options: Options, seed: int, choices: Choices) -> Task:
         from hpcoop.tasks.fixation import FixationTask
@@ -123,18 +122,8 @@ class Fixation(TaskKind):
         return "rel_error" if stated else _BASELINE_ERROR
 
     def derived(self, table: Columns, options: Options) -> Columns:
-        baseline, rho, stderr = table["baseline"], table["rho"], table["rho_stderr"]
-        rho0, stderr0 = rho[baseline], stderr[baseline]
-        divisor = np.where(rho0 > 0, rho0, np.nan)
-        ratio = rho / divisor
-        own = (table["key"] == table["key"][baseline]) & np.isfinite(rho)
-        return {
-            "mutant": np.full(rho.size, options["mutant"], object),
-            "rho0": rho0,
-            "rho0_stderr": stderr0,
-            "ratio": np.where(own, 1.0, ratio),
-            "ratio_stderr": np.where(own, 0.0, np.hypot(stderr, ratio * stderr0) / divisor),
-        }
+        mutant = np.full(table["rho"].size, options["mutant"], object)
+        return {"mutant": mutant} | fixation_table.derived(table)
 
     def title(self, row: Row) -> str:
         if row["target"]:
@@ -142,20 +131,12 @@ class Fixation(TaskKind):
         return f"Fixation of one {row['mutant']}"
 
     def cells(self, row: Row) -> dict[str, str]:
-        remark = ""
-        if row["unfinished"]:
-            bounds = f"[{row['rho_low']:.3g}, {row['rho_high']:.3g}]"
-            remark = f"{row['unfinished']:,} unfinished: rho in {bounds}"
-        elif row["runs"] and not row["fixations"]:
-            remark = f"no fixation: rho < {row['rho_high']:.2g}"
-        elif not (row["converged"] or row["partial"] or row["failure"]):
-            remark = "rel_error not reached"
         return {
             "rho": with_error(row["rho"], row["rho_stderr"]),
             "rho/rho0": with_error(row["ratio"], row["ratio_stderr"]),
             "method": row["method"],
             "runs": f"{row['runs']:,}" if row["runs"] else "-",
-            "": remark,
+            "": row["doubt"],
         }
 
 

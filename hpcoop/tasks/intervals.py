@@ -16,6 +16,8 @@ Floats = NDArray[np.float64]
 FEW = 30
 #: The half width of a normal 95% interval, in standard errors.
 NORMAL_95 = 1.959964
+#: The columns of a series that are the arguments of ``of_level``.
+LEVEL_COLUMNS = ("level", "level_stderr", "persisting", "fixed", "time")
 _TAIL = 0.025
 _LEVEL_TAIL = 0.02  # a little less, as ``of_level`` approximates
 _FEW_UNFIXED = 10

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model import Model
+from hpcoop.tasks import doubts, intervals
 from hpcoop.tasks.kind import Options, Row, TaskKind
 from hpcoop.tasks.protocol import Choices, Summary, Task
 from hpcoop.tasks.work import Blocks, Work
@@ -120,6 +121,23 @@ class SeriesResult:
             scatter = np.square(offsets).sum(axis=0) - offsets.sum(axis=0) ** 2 / count
             return np.sqrt(np.maximum(scatter, 0) / (count * (count - 1)))
 
+    @property
+    def level_low(self) -> NDArray[np.float64]:
+        """The lower end of a 95% interval where few persist or nearly all have fixed.
+
+        Elsewhere it is ``mean_level``, and ``level_stderr`` is to be trusted.
+        """
+        return self._level_bounds()[0]
+
+    @property
+    def level_high(self) -> NDArray[np.float64]:
+        """The upper end of that interval."""
+        return self._level_bounds()[1]
+
+    def _level_bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        counts = self.persisting, self.fixed
+        return intervals.of_level(self.mean_level, self.level_stderr, *counts, self.times)
+
 
 def combined(
     work: Work, request: SeriesRequest, width: int, sites: int, engine: str = "", seed: int = 0
@@ -218,7 +236,8 @@ class Series(TaskKind):
 
     def cells(self, row: Row) -> dict[str, str]:
         counts = {name: f"{row[name]:,}" for name in ("trajectories", "persisting", "fixed")}
-        return {"level": with_error(row["level"], row["level_stderr"])} | counts
+        remark = doubts.of_level(*(row[name] for name in intervals.LEVEL_COLUMNS))
+        return {"level": with_error(row["level"], row["level_stderr"]), **counts, "": remark}
 
 
 KIND = Series()

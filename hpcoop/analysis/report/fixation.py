@@ -112,8 +112,8 @@ def _curves(results: "Results", known: pd.DataFrame) -> Section:
 def _thresholds(results: "Results", known: pd.DataFrame) -> Section:
     section = Section(
         "Threshold b/c",
-        f"Where {RHO} crosses the neutral 1/N. The error includes that of interpolation, so it "
-        "is unknown where there are only two values of b/c.",
+        f"Where {RHO} clearly crosses the neutral 1/N. The error includes that of interpolation, "
+        "so it is unknown where there are only two values of b/c.",
     )
     keys = tables.parameters_but("b_over_c")
     sizes = known["graph"].map({name: results.graph(name).size for name in known["graph"].unique()})
@@ -163,7 +163,9 @@ def _points(points: pd.DataFrame) -> Section:
         f"Values ± one standard error, for a {points['mutant'].iloc[0]} as the mutant. Times are "
         "in steps. The command hpcoop export gives every row and column as CSV.",
     )
-    shown = points.iloc[section.first(parts.MOST_ROWS, range(len(points)), "points")]  # type: ignore[call-overload]
+    # Failed and doubtful points are the last to be left out.
+    urgency = np.lexsort((points["doubt"] == "", points["failure"] == "")).tolist()
+    shown = points.iloc[sorted(section.first(parts.MOST_ROWS, urgency, "points"))]
     remarks = [_remark(row) for row in shown.to_dict("records")]
     columns = {
         **parts.headings(*tables.PARAMETERS, "sci", "method", "runs"),
@@ -175,13 +177,9 @@ def _points(points: pd.DataFrame) -> Section:
 
 
 def _remark(row: dict) -> str:
+    if row["failure"]:
+        return f"failed: {row['failure']}"
     if pd.isna(row["rho"]) and row["partial"]:
         return "no estimate yet"
-    remarks = ["partial"] if row["partial"] else []
-    if row["unfinished"] > 0:
-        remarks.append(f"{row['unfinished']:,.0f} runs unfinished")
-    if row["unfinished"] > 0 or not row["rho"] > 0:
-        remarks.append(f"{RHO} from {row['rho_low']:.3g} to {row['rho_high']:.3g}")
-    elif not row["converged"] and not row["partial"]:
-        remarks.append("requested error not reached")
-    return "; ".join(remarks)
+    doubt = row["doubt"].replace("rho0", RHO + "\N{SUBSCRIPT ZERO}").replace("rho", RHO)
+    return "; ".join(filter(None, ["partial" if row["partial"] else "", doubt]))

@@ -29,8 +29,11 @@ def facts(results: "Results") -> dict[str, str]:
     ends = tables.last_samples(results.series)
     for name, points in (("Fixation points", results.fixation), ("Series points", ends)):
         if len(points):
-            done = int((~points["partial"]).sum())
+            failed = points["failure"] != ""
+            done = int((~points["partial"] & ~failed).sum())
             found[name] = f"{done:,}" + (f" done of {len(points):,}" if done < len(points) else "")
+            if failed.any():
+                found[name] += f", {failed.sum():,} failed"
     return found
 
 

@@ -15,7 +15,7 @@ from hpcoop.analysis.plots import dynamics, sites, sweeps
 from hpcoop.analysis.plots.style import describe
 from hpcoop.analysis.report import parts
 from hpcoop.analysis.report.parts import Picture, Section, picture
-from hpcoop.tasks import doubts
+from hpcoop.tasks import doubts, intervals
 
 if TYPE_CHECKING:
     from hpcoop.store import Results
@@ -30,13 +30,25 @@ def sections(results: "Results") -> list[Section]:
     if results.series.empty:
         return []
     ends = tables.last_samples(results.series)
+    failures, ends = _failures(ends[ends["failure"] != ""]), ends[ends["failure"] == ""]
     begun = ends[ends["trajectories"] > 0]
+    if ends.empty:
+        return [failures]
     if begun.empty:
         waiting = Section("Series", "No trajectory has finished yet.")
         shown = ends.iloc[waiting.first(parts.MOST_ROWS, range(len(ends)), "points")]  # type: ignore[call-overload]
         waiting.parts.append(parts.table(shown, parts.headings(*tables.PARAMETERS, "sci")))
-        return [waiting]
-    return [_levels(results, ends), _snapshots(results, begun), _points(results, begun, len(ends))]
+        return [waiting, failures]
+    points = _points(results, begun, len(ends))
+    return [_levels(results, ends), _snapshots(results, begun), points, failures]
+
+
+def _failures(failed: pd.DataFrame) -> Section:
+    section = Section("Series that failed", "These points could not be computed.")
+    if len(failed):
+        shown = failed.iloc[list(section.first(parts.MOST_ROWS, range(len(failed)), "points"))]
+        section.parts.append(parts.table(shown, parts.headings(*tables.PARAMETERS, "failure")))
+    return section
 
 
 def _levels(results: "Results", ends: pd.DataFrame) -> Section:
@@ -116,7 +128,8 @@ def _points(results: "Results", begun: pd.DataFrame, points: int) -> Section:
         section.notes.append(f"Shown: {len(summary):,} of {points:,} points.")
     medians = [_median(row) for row in summary.to_dict("records")]
     remarks = [
-        doubts.of_level(*row) for row in summary[list(tables.OF_LEVEL)].itertuples(index=False)
+        doubts.of_level(*row)
+        for row in summary[list(intervals.LEVEL_COLUMNS)].itertuples(index=False)
     ]
     columns = parts.headings(
         *(*tables.PARAMETERS, "sci", "trajectories", "persisting", "fixed"),
