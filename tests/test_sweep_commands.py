@@ -47,7 +47,7 @@ def test_export_keeps_every_digit(result, table):
     written = command("export", result, "--table", table).stdout
     stored = getattr(hpcoop.load(result), table)
     exactly = dict.fromkeys(stored.select_dtypes(float), lambda text: float(text or "nan"))
-    exactly |= dict.fromkeys(["failure", "own_site", "partner_site"], str)
+    exactly |= dict.fromkeys(["failure", "doubt", "own_site", "partner_site"], str)
     read = pd.read_csv(io.StringIO(written), converters=exactly)
     names = ["landscape", "family"]
     pd.testing.assert_frame_equal(

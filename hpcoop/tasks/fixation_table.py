@@ -24,10 +24,13 @@ def derived(table: Columns) -> Columns:
     own = (table["rho"], table["rho_stderr"], low, high, table["converged"] & (low == high))
     rho0 = [column[baseline] for column in own]
     ratio = ratio_of(Measurement(*own), Measurement(*rho0), same)
+    # Of the stored values of format 1, only the bounds for unfinished runs were wrong. The rest
+    # stay as they are, and few fixations show in the other columns.
+    unfinished = table["unfinished"] > 0
     columns = {
-        "rho_low": low,
-        "rho_high": high,
-        "converged": ratio.converged,
+        "rho_low": np.where(unfinished, low, table["rho_low"]),
+        "rho_high": np.where(unfinished, high, table["rho_high"]),
+        "converged": table["converged"] & table["converged"][baseline],
         **dict(zip(("rho0", "rho0_stderr", "rho0_low", "rho0_high"), rho0[:4], strict=True)),
         **{f"rho0_{name}": table[name][baseline] for name in _COUNTS},
         "ratio": ratio.value,
@@ -48,7 +51,7 @@ def derived(table: Columns) -> Columns:
 
 
 def _bounds(table: Columns) -> tuple[Floats, Floats]:
-    """``rho_low`` and ``rho_high``. Those of format 1 lack the sampling error, and get it here."""
+    """``rho_low`` and ``rho_high``. Where those of format 1 lack sampling error, they get it."""
     low, high = table["rho_low"].copy(), table["rho_high"].copy()
     fixations, unfinished, runs = counts = [table[name] for name in _COUNTS]
     bare: NDArray[np.bool_] = np.where(
