@@ -48,7 +48,7 @@ def test_export_keeps_every_digit(result, table):
     stored = getattr(hpcoop.load(result), table)
     exactly = dict.fromkeys(stored.select_dtypes(float), lambda text: float(text or "nan"))
     exactly |= dict.fromkeys(["failure", "doubt", "own_site", "partner_site"], str)
-    read = pd.read_csv(io.StringIO(written), converters=exactly)
+    read = pd.read_csv(io.StringIO(written), converters=exactly, keep_default_na=False)
     names = ["landscape", "family"]
     pd.testing.assert_frame_equal(
         read.drop(columns=names), stored.drop(columns=names), check_exact=True
