@@ -107,7 +107,11 @@ def read_files(file: Path, source: str | None, flags: dict[str, Any]) -> "Landsc
         graph = graph_from(source, checked_options(for_graph, GRAPH_OPTIONS))
     except InputError as error:
         raise InputError(for_graph_file(str(error))) from None
-    doubts = [f"{graph.name}: {note}" for note in graph.notes if isinstance(note, Doubt)]
-    graph.notes = tuple(for_graph_file(note) for note in graph.notes if not isinstance(note, Doubt))
-    landscape = landscape_from(file, graph, options)
-    return replace(landscape, warnings=(*map(for_graph_file, doubts), *landscape.warnings))
+    notes = graph.notes
+    doubts = [f"{graph.name}: {for_graph_file(note)}" for note in notes if isinstance(note, Doubt)]
+    graph.notes = tuple(for_graph_file(note) for note in notes if not isinstance(note, Doubt))
+    try:
+        landscape = landscape_from(file, graph, options)
+    except InputError as error:  # a graph that was read the wrong way may be the cause
+        raise InputError(". ".join([str(error), *doubts])) from None
+    return replace(landscape, warnings=(*doubts, *landscape.warnings))

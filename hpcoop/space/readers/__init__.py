@@ -8,12 +8,13 @@ file can be read in two ways, it refuses and names the option that settles it.
 """
 
 from hpcoop.space.readers.landscape import Landscape, landscape_from_job
-from hpcoop.space.readers.options import GRAPH_OPTIONS, LANDSCAPE_OPTIONS
+from hpcoop.space.readers.options import GRAPH_OPTIONS, LANDSCAPE_OPTIONS, Doubt
 from hpcoop.space.readers.sources import graph_from_job
 
 __all__ = [
     "GRAPH_OPTIONS",
     "LANDSCAPE_OPTIONS",
+    "Doubt",
     "Landscape",
     "graph_from_job",
     "landscape_from_job",

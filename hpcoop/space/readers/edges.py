@@ -133,6 +133,15 @@ def edge_graph(table: Table, name: str, options: Options, notes: list[str]) -> G
         raise
 
 
+def names_edges(table: Table) -> bool:
+    """Does the ``table`` have a header or comment that names the ends or weights of edges?"""
+    if not (table.kinds[-1] < LEVEL).any():
+        return False  # u, v and w may be nodes
+    rows = [table.comment.split("\0"), *map(table.row_text, range(min(table.height, 2)))]
+    rows = [texts for texts in rows if "V1" not in texts]  # R calls any columns V1, V2, ...
+    return any(_named_ends(texts) or cells.heading(texts[-1]) in WEIGHT_NAMES for texts in rows)
+
+
 def _named_ends(texts: list[str]) -> tuple[int, int] | None:
     names = [cells.heading(text) for text in texts]
     for one, other in _END_NAMES:

@@ -42,7 +42,7 @@ _REFUSED_SUFFIXES = {
     ".ods": "an OpenDocument spreadsheet (.ods): save it as xlsx or CSV",
     ".gephi .cys .gt": f"a project of Gephi, Cytoscape or graph-tool: {_EDGES}",
     ".s6 .d6": f"sparse6 or digraph6: {_EDGES}",
-    ".lgl .gal .gwt .sif": f"a network in LGL, GAL, GWT or SIF: {_EDGES}",
+    ".lgl .gal .sif": f"a network in LGL, GAL or SIF: {_EDGES}",
     ".bil .bip .bsq .flt .hdr .adf .gri": f"a raw raster or its header: {_RASTER}",
 }
 
@@ -62,8 +62,9 @@ _REFUSED_OPENINGS = {
     _REMARKS + r"(?:strict\s+)?(?:di)?graph\b[^\n,;]*\s*\{(?!['}])": f"Graphviz DOT: {_EDGES}",
     _REMARKS + r"LEDA\.GRAPH": f"LEDA: {_EDGES}",
     r"\s*dl[\s,]+n\s*=": f"UCINET DL: {_EDGES}",
-    r"\s*(?:c\b[^\n]*\n\s*)*+p +[a-z]+ +\d+ +\d+": f"DIMACS: {_EDGES}",
+    r"\s*(?:c\b[^\n]*\n\s*)*+p +(?:edges?|col|sp|max|min|tw) +\d+ +\d+": f"DIMACS: {_EDGES}",
     r"\s*(?:nodedef>|\*node data|\(tlp )": f"a network in GDF, VNA or TLP: {_EDGES}",
+    r"\s*>>(?:sparse|digraph)6<<": f"sparse6 or digraph6: {_EDGES}",
     r"\s*DSAA\s": f"a Surfer grid: {_RASTER}",
     r"\s*north:.*\nrows:": f"a GRASS grid: {_RASTER}",
 }
@@ -85,6 +86,8 @@ def file_format(file: Path) -> str:
     for signature, problem in _REFUSED_SIGNATURES.items():
         if re.match(signature, start, re.DOTALL):
             raise InputError(f"the file is {problem}")
+    if suffix == ".mat" and b"\0\0" in start:
+        return "mat"  # version 4 has no signature
     if suffix in (".npy", ".png", ".tif", ".tiff", ".xlsx", ".nc"):
         raise InputError(f"the file is empty, damaged or not {file.suffix}: save it again")
     return "text"
@@ -99,4 +102,6 @@ def text_format(file: Path, text: str) -> str:
     for opening, problem in _REFUSED_OPENINGS.items():
         if re.match(opening, start, flags):
             raise InputError(f"this format is not read. It is {problem}")
+    if start.startswith("# Created by Octave") and text.count("\n# name: ") > 1:
+        raise InputError("the file holds several variables as Octave's text: save it with -v7")
     return "graph6" if file.suffix.lower() in (".g6", ".graph6") else "table"

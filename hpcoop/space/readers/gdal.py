@@ -8,11 +8,12 @@ those neighbouring files that hold no more than numbers and names.
 import contextlib
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from hpcoop.checks import InputError
+from hpcoop.space.readers import netcdf
 from hpcoop.space.readers.options import (
     Options,
     check_cells,
@@ -23,7 +24,12 @@ from hpcoop.space.readers.options import (
 from hpcoop.space.readers.text import beside, checked_file
 
 _DRIVERS = {"tiff": "GTiff", "netcdf": "netCDF"}
-_ELSEWHERE = "the file points to another file, which is never followed: export it as one GeoTIFF"
+_SETTINGS = {
+    "GTIFF_IGNORE_READ_ERRORS": False,
+    "GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": True,  # coordinates count even without units
+}
+_SUBFILE_TYPE, _DEPTH = 254, 32997  # the numbers of two TIFF tags
+_PREVIEW_OR_MASK = 0b101
 
 
 @contextlib.contextmanager
@@ -48,8 +54,8 @@ def opened(file: Path, kind: str, options: Options) -> Iterator[Any]:
     with unless_damaged(name), contextlib.ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         if kind == "netcdf":
-            last_axes(file)  # refuses what GDAL must not open
-        stack.enter_context(rasterio.Env(GTIFF_IGNORE_READ_ERRORS=False))
+            netcdf.variables(file)  # refuses what GDAL must not open
+        stack.enter_context(rasterio.Env(**_SETTINGS))
         folder = str(uuid.uuid4())
         for copy, source in {"map": file, **sidecars}.items():
             if source is not None and (content := checked_file(source).read_bytes()):
@@ -61,7 +67,7 @@ def opened(file: Path, kind: str, options: Options) -> Iterator[Any]:
             raster = stack.enter_context(rasterio.open(address, driver=_DRIVERS[kind]))
             # GDAL opens this file, with any driver, whenever it looks for overviews.
             if any(key.upper() == "OVERVIEW_FILE" for key in raster.tags(ns="OVERVIEWS")):
-                raise InputError(_ELSEWHERE)
+                raise InputError(netcdf.ELSEWHERE)
             return raster
 
         raster = open_part(f"/vsimem/{folder}/map")
@@ -75,6 +81,13 @@ def opened(file: Path, kind: str, options: Options) -> Iterator[Any]:
             part = chosen("variable", options.variable, variables, "gridded variables")
         if parts:
             raster = open_part(parts[part])
+        # GDAL takes the first image even if it is a preview, and one layer of a volume.
+        page = 1
+        while kind == "tiff" and tiff_tags(file, raster).get(_SUBFILE_TYPE, 0) & _PREVIEW_OR_MASK:
+            page += 1
+            raster = open_part(f"GTIFF_DIR:{page}:/vsimem/{folder}/map")
+        if kind == "tiff" and tiff_tags(file, raster).get(_DEPTH, 1) > 1:
+            raise InputError("the image is a volume: save the one layer to read by itself")
         check_cells(raster.height * raster.width)
         # A block is unpacked whole, with all bands if they are interleaved.
         rows, columns = raster.block_shapes[0]
@@ -83,31 +96,14 @@ def opened(file: Path, kind: str, options: Options) -> Iterator[Any]:
         yield raster
 
 
-def last_axes(file: Path) -> dict[str, str]:
-    """The name of each array's last axis in a NetCDF ``file``, which must hold all of its data."""
-    import h5py
-    from scipy.io import netcdf_file
+def tiff_tags(file: Path, raster: Any) -> Mapping[int, Any]:
+    """The tags of the page of ``file`` that is open as ``raster``. GDAL reports only some."""
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
-    if not h5py.is_hdf5(file):
-        with file.open("rb") as stream:
-            if stream.read(4) == b"CDF\x05":
-                raise InputError("NetCDF's variant CDF-5 is not read: save it as NetCDF-4")
-        # GDAL would read zeros past the end of a truncated file. SciPy notices.
-        with netcdf_file(file, mmap=True) as classic:
-            return {
-                name: each.dimensions[-1] for name, each in classic.variables.items() if each.shape
-            }
-    axes = {}
-    with h5py.File(file, "r") as store:
-        links: dict[str, object] = {}
-        store.visititems_links(links.__setitem__)
-        if any(isinstance(link, h5py.ExternalLink) for link in links.values()):
-            raise InputError(_ELSEWHERE)
-        for name in links:
-            if isinstance(array := store.get(name), h5py.Dataset) and array.shape:
-                if array.external or array.is_virtual:
-                    raise InputError(_ELSEWHERE)
-                check_cells(max(array.shape))  # GDAL reads the axes whole on opening
-                if scales := array.dims[array.ndim - 1].values():
-                    axes[name] = scales[0].name.lstrip("/")
-    return axes
+    with file.open("rb") as stream:
+        start = stream.read(4)
+        header = b"II+\0" + bytes(12) if b"+" in start else b"II*\0" + bytes(4)
+        tags = ImageFileDirectory_v2(header, prefix=start[:2])
+        stream.seek(int(raster.get_tag_item("IFD_OFFSET", "TIFF", bidx=1)))
+        tags.load(stream)
+    return tags

@@ -1,5 +1,6 @@
 """Maps in PNG images, and colours: a pixel is a site, and the top is row 0."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from hpcoop.checks import InputError
 from hpcoop.space.readers.layouts import Readings
 from hpcoop.space.readers.options import CHOICES, Options, check_cells, unless_damaged
 
-ORIENTATION = 274  # the number of the tag
+_ORIENTATION = 274  # the number of the tag
 _BRIGHTNESS = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
 
 
@@ -33,9 +34,9 @@ def png_readings(file: Path, options: Options, notes: list[str]) -> Readings:
             values = np.where(pixels == image.info.get("transparency", -1), np.nan, pixels)
         else:
             values = one_channel(np.asarray(image.convert("RGBA")), options, notes)
-        orientation = image.getexif().get(ORIENTATION, 1)
+        tags = image.getexif()
     notes.append("Each pixel is a site, and a brighter one is richer.")
-    return Readings(upright(values, orientation, notes))
+    return Readings(upright(values, tags, notes))
 
 
 def one_channel(pixels: NDArray, options: Options, notes: list[str]) -> NDArray[np.float64]:
@@ -69,9 +70,9 @@ def one_channel(pixels: NDArray, options: Options, notes: list[str]) -> NDArray[
     return np.where(visible, values, np.nan)
 
 
-def upright(values: NDArray, orientation: int, notes: list[str]) -> NDArray:
-    """Turn and mirror ``values`` as viewers do for this ``orientation``, and add to ``notes``."""
-    if orientation not in range(2, 9):
+def upright(values: NDArray, tags: Mapping[int, int], notes: list[str]) -> NDArray:
+    """Turn and mirror ``values`` as viewers do for an image's ``tags``; add to ``notes``."""
+    if (orientation := tags.get(_ORIENTATION, 1)) not in range(2, 9):
         return values
     notes.append("The image is turned upright, as its orientation tag asks.")
     values = values.T if orientation > 4 else values

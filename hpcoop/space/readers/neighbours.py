@@ -5,12 +5,14 @@ two or three numbers also look like edges, but an edge list hardly ever names ev
 ends in just the right rows, so that decides.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.checks import InputError
 from hpcoop.space.graphs import Graph
-from hpcoop.space.readers.cells import LEVEL, MISSING, TEXT
+from hpcoop.space.readers.cells import EMPTY, LEVEL, MISSING, TEXT
 from hpcoop.space.readers.links import linked, listed_links, numbered_nodes
 from hpcoop.space.readers.options import Doubt, Options
 from hpcoop.space.readers.table import Table
@@ -29,20 +31,30 @@ def neighbour_graph(table: Table, name: str, options: Options, notes: list[str])
     options, notes
         The user's choices, and the list to which the reading is added.
     """
-    table = table[int(bool(options.header)) :, :]
-    for form, read in (("neighbours", _by_row), ("adjlist", _by_first_cell)):
+    bodies = [table[int(bool(options.header)) :, :]]
+    numbers_columns = table.row_text(0) == [str(column) for column in range(table.width)]
+    unnamed_index = table.kinds[0, 0] == EMPTY
+    if options.header is None and (
+        numbers_columns or (table.kinds[0] >= EMPTY).all() or unnamed_index
+    ):
+        bodies.append(table[1:, :])  # below a header, as pandas and R write one
+    forms = {"neighbours": _by_row, "adjlist": _by_first_cell}
+    for part, form in product(bodies, forms):
         remarks: list[str] = []
-        if options.links not in (None, form) or not (listing := read(table, options, remarks)):
+        if options.links not in (None, form) or not part.height:
+            continue
+        if not (listing := forms[form](part, options, remarks)):
             continue
         body, nodes, rows, ends = listing
-        uneven = bool(np.ptp(np.bincount(rows, minlength=body.height)))
         if options.links is None:
             keys, back = ends @ (len(nodes), 1), ends @ (1, len(nodes))
             if (keys == back).any() or np.unique(keys).size < keys.size:
                 continue
-            # networkx writes each link once, which leaves its rows uneven.
-            if not (np.isin(back, keys).all() or (form == "adjlist" and uneven)):
-                if form == "neighbours" and not uneven and rows.size == 3 * body.height:
+            counts = np.bincount(rows, minlength=body.height)
+            # networkx writes each link once, and ends with a node that only earlier rows link.
+            once = form == "adjlist" and part is bodies[0] and not counts[-1]
+            if not (once or np.isin(back, keys).all()):
+                if form == "neighbours" and part is bodies[0] and (counts == 3).all():
                     notes.append(Doubt("Rows are read as edges; if not, give --links neighbours."))
                 continue
         owner = "its first node" if form == "adjlist" else "one node"

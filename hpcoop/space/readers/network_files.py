@@ -69,6 +69,7 @@ def _gml(networkx: ModuleType, text: str) -> Any:
     text = text.encode("ascii", "xmlcharrefreplace").decode()
     whole_mantissa = r'"[^"]*"|(?<=\s)([-+]?\d+)([eE][-+]?\d+)'
     text = re.sub(whole_mantissa, lambda at: f"{at[1]}.0{at[2]}" if at[1] else at[0], text)
+    text = re.sub(r'("[^"]*")|\bNaN\b', lambda at: at[1] or "NAN", text)  # as igraph spells it
     text = re.sub(r"(?m)^\s*graph\s*\[", "graph [ multigraph 1 ", text, count=1)
     return networkx.parse_gml(text, label=None)
 

@@ -13,12 +13,13 @@ from hpcoop.checks import InputError
 from hpcoop.space.graphs import Graph
 from hpcoop.space.readers import cells
 from hpcoop.space.readers.delimited import JOINER
+from hpcoop.space.readers.edges import WEIGHT_NAMES
 from hpcoop.space.readers.layouts import Readings
 from hpcoop.space.readers.links import MERGE, linked
-from hpcoop.space.readers.options import Options, chosen
+from hpcoop.space.readers.options import Doubt, Options, chosen
 from hpcoop.space.readers.table import make_table
 
-_NOT_VALUES = ("id", "label", "name", "x", "y", "z")
+_NOT_VALUES = ("id", "label", "name", "shape", "x", "y", "z")
 
 
 def is_networkx(source: Any) -> bool:
@@ -114,7 +115,9 @@ def _weight_key(network: Any, options: Options, notes: list[str]) -> str | None:
     elif options.weight is not None and wanted != "none":
         raise InputError(f"weight is {wanted!r}: {checks.suggestion(wanted, [*known, 'none'])}")
     elif known:
-        notes.append(f"Every link has weight 1; --weight can name one of {', '.join(known)}.")
+        note = f"Every link has weight 1; --weight can name one of {', '.join(known)}."
+        likely = options.weight is None and any(key.lower() in WEIGHT_NAMES for key in known)
+        notes.append(Doubt(note) if likely else note)
     return key
 
 
@@ -124,4 +127,6 @@ def _positions(network: Any) -> NDArray[np.float64] | None:
         positions = np.array(places, dtype=np.float64)
     except (TypeError, ValueError):
         return None
-    return positions if positions.shape[1:] == (2,) and np.isfinite(positions).all() else None
+    if positions.shape[1:] != (2,) or not np.isfinite(positions).all():
+        return None
+    return positions if np.ptp(positions, axis=0).any() else None  # 0, 0 stands for no place

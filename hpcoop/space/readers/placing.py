@@ -11,9 +11,7 @@ from hpcoop.space.graphs import Graph
 from hpcoop.space.readers import nodes, points, scaling
 from hpcoop.space.readers.frames import counts_from
 from hpcoop.space.readers.layouts import Readings
-from hpcoop.space.readers.options import (
-    Options,
-)
+from hpcoop.space.readers.options import Options
 
 Values = NDArray[np.float64]
 

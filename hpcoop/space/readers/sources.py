@@ -127,14 +127,7 @@ def _read_graph(file: Path, options: Options, notes: list[str]) -> Graph:
         network = read_network(file, text, form, notes)
         return networks.networkx_graph(network, file.name, options, notes)
     elif form == "Matrix Market":
-        from scipy.io import mminfo, mmread
-
-        # Some collections write the first line with one percent sign.
-        text = text.replace("\xa0", " ")
-        text = re.sub(r"(?i)^\s*%+ ?matrixmarket", "%%MatrixMarket", text).rstrip() + "\n"
-        with unless_damaged("a Matrix Market file"):
-            check_cells(mminfo(io.StringIO(text))[2])
-            matrix = mmread(io.StringIO(text))
+        matrix = _matrix_market(text)
     else:
         if file.suffix.lower() == ".adjlist":
             options = replace(options, links=options.links or "adjlist")
@@ -143,10 +136,31 @@ def _read_graph(file: Path, options: Options, notes: list[str]) -> Graph:
     return linked(matrix, options, notes, name=file.name)
 
 
+def _matrix_market(text: str) -> Any:
+    from scipy.io import mminfo, mmread
+
+    # Some collections write the first line with one percent sign.
+    text = text.replace("\xa0", " ")
+    text = re.sub(r"(?i)^\s*%+ ?matrixmarket", "%%MatrixMarket", text).rstrip() + "\n"
+    with unless_damaged("a Matrix Market file"):
+        *_, entries, _, _, symmetry = mminfo(io.StringIO(text))
+        check_cells(entries)
+        matrix = mmread(io.StringIO(text))
+    if symmetry != "general" and sparse.issparse(matrix):
+        listed = matrix.nnz
+        matrix.sum_duplicates()
+        if matrix.nnz < listed:
+            raise InputError(
+                "the matrix is marked symmetric but lists a link twice, which would double its "
+                "weight: list each once, or write general for symmetric in the first row"
+            )
+    return matrix
+
+
 def _table_graph(table: Table, name: str, options: Options, notes: list[str]) -> Graph:
-    joins = options.join or options.neighbours
+    points = not options.links and (options.join or options.neighbours or _has_coordinates(table))
     graph = None
-    if options.links or not (joins or options.weight or _has_coordinates(table)):
+    if options.links or not (points or options.weight or edges.names_edges(table)):
         graph = neighbours.neighbour_graph(table, name, options, notes)
     if graph is None and options.links in (None, "matrix"):
         graph = edges.matrix_graph(table, name, options, notes)
@@ -154,7 +168,7 @@ def _table_graph(table: Table, name: str, options: Options, notes: list[str]) ->
         return graph
     if options.links not in (None, "edges"):
         raise InputError(f"the rows do not fit --links {options.links}: {_FORMS[options.links]}")
-    if options.links or not (joins or _has_coordinates(table)):
+    if not points:
         try:
             return edges.edge_graph(table, name, options, notes)
         except InputError as error:
