@@ -102,7 +102,9 @@ def _lay_out(job: Job, plan: Plan) -> Iterator[_FamilyOnGraph]:
     common = [readers.graph_from_job(entry, job.folder) for entry in job.graphs]
     own = [[readers.graph_from_job(each, job.folder) for each in entry.graphs] for entry in entries]
     for graph in itertools.chain(common, *own):
-        plan.notes += [f"{graph.name}: {note}" for note in graph.notes]
+        for note in graph.notes:
+            start = "Warning: " if isinstance(note, readers.Doubt) else ""
+            plan.notes.append(f"{start}{graph.name}: {note}")
     read: dict[int, list[Any]] = {}
     for at, family in enumerate(entries):
         if family.kind == FILE:

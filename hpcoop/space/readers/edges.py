@@ -9,6 +9,7 @@ from hpcoop.checks import InputError
 from hpcoop.space.graphs import Graph
 from hpcoop.space.readers import cells
 from hpcoop.space.readers.cells import EMPTY, LEVEL, TEXT
+from hpcoop.space.readers.delimited import JOINER
 from hpcoop.space.readers.frames import LONGEST_TITLE, Frame, framed
 from hpcoop.space.readers.links import MERGE, linked, listed_links, numbered_nodes
 from hpcoop.space.readers.nodes import distinct_names
@@ -137,7 +138,7 @@ def names_edges(table: Table) -> bool:
     """Does the ``table`` have a header or comment that names the ends or weights of edges?"""
     if not (table.kinds[-1] < LEVEL).any():
         return False  # u, v and w may be nodes
-    rows = [table.comment.split("\0"), *map(table.row_text, range(min(table.height, 2)))]
+    rows = [table.comment.split(JOINER), *map(table.row_text, range(min(table.height, 2)))]
     rows = [texts for texts in rows if "V1" not in texts]  # R calls any columns V1, V2, ...
     return any(_named_ends(texts) or cells.heading(texts[-1]) in WEIGHT_NAMES for texts in rows)
 
@@ -160,16 +161,16 @@ def _edge_frame(table: Table, options: Options, notes: list[str]) -> Frame:
         texts = table.row_text(row)
         if (ends := _named_ends(texts)) is not None and not (table.kinds[row] < LEVEL).any():
             # u and v may be two nodes like any other, but then one of them has more links.
-            below = {
-                text for at in range(table.width) for text in table[row + 1 :, :].column_text(at)
-            }
-            if row <= start + 10 and not below.intersection(texts[at] for at in ends):
+            first = start if (table.kinds[-1, list(ends)] == TEXT).all() else row
+            others = table[np.r_[first:row, row + 1 : table.height], :]
+            nodes = {text for at in range(table.width) for text in others.column_text(at)}
+            if row <= start + 10 and not nodes.intersection(texts[at] for at in ends):
                 return framed(table, row, row + 1, notes)
             break
     if options.header or _differs_from_edges(table, start):
         return framed(table, start, start + 1, notes)
     frame = framed(table, None, start, notes)
-    if len(remark := table.comment.split("\0")) == frame.body.width and _named_ends(remark):
+    if len(remark := table.comment.split(JOINER)) == frame.body.width and _named_ends(remark):
         return Frame(frame.body, remark)
     if table.row_text(start) in (["0", "1"], ["0", "1", "2"]):
         notes.append(f"Row {table.line(start)} is read as an edge; if it is names, give --header.")

@@ -92,9 +92,9 @@ def landscape_from(
             f"A few extreme values set the scale: the standard deviation is {values.std():.2g}, so "
             "most sites are almost alike. Check for outliers and no-data markers (--nodata)."
         )
-    doubts = [note for note in notes if isinstance(note, Doubt)]
+    doubts = [str(note) for note in notes if isinstance(note, Doubt)]
     sure = tuple(note for note in notes if note not in doubts)
-    return Landscape(graph, values, sure, (*map(str, doubts), *warnings), place)
+    return Landscape(graph, values, sure, (*doubts, *warnings), place)
 
 
 def _readings(

@@ -36,8 +36,12 @@ class Readings:
     nodes: Table | None = None
     points: NDArray[np.float64] | None = None
     numbered: bool = False
-    words: bool = False
     georeference: Georeference | None = None
+
+    @property
+    def words(self) -> bool:
+        """Were the values written as rich and poor?"""
+        return self.source is not None and _has_words(self.source)
 
 
 def table_readings(
@@ -61,7 +65,7 @@ def table_readings(
         frame = frame.without_first_column()
     if layout == "points" or (layout is None and _lists_points(frame, sites)):
         return point_readings(frame, options, notes)
-    return Readings(frame.body.values(notes), frame.body, words=_has_words(frame.body))
+    return Readings(frame.body.values(notes), frame.body)
 
 
 def point_readings(
@@ -88,7 +92,7 @@ def point_readings(
     if not valued:
         return Readings(np.zeros(len(points)), frame.body[:, x], nodes, points)
     column = _value_column(frame, {x, y, node}, options, notes)
-    return Readings(column.values(notes).ravel(), column, nodes, points, words=_has_words(column))
+    return Readings(column.values(notes).ravel(), column, nodes, points)
 
 
 def _node_readings(frame: Frame, options: Options, notes: list[str]) -> Readings:
@@ -107,11 +111,11 @@ def _node_readings(frame: Frame, options: Options, notes: list[str]) -> Readings
         guessed = frame.find(NODE_NAMES) is None and not _could_name_nodes(frame.body[:, node])
         node = None if guessed or frame.chosen("column", options.column) == node else node
     column = _value_column(frame, {node}, options, notes)
-    values, words = column.values(notes), _has_words(column)
+    values = column.values(notes)
     if node is None:
-        return Readings(values, column, words=words)
+        return Readings(values, column)
     numbered = node == 0 and frame.has_unnamed_index()
-    return Readings(values.ravel(), column, frame.body[:, node], numbered=numbered, words=words)
+    return Readings(values.ravel(), column, frame.body[:, node], numbered=numbered)
 
 
 def _value_column(

@@ -95,6 +95,7 @@ def _axis(name: str, attributes: Mapping[str, object], coordinates: ArrayLike) -
         if name.lower() in names or str(mark) == letter or degrees.fullmatch(str(units)):
             direction = letter
     places = np.asarray(coordinates)
+    check_cells(places.size)
     steps = np.diff(places.astype(np.float64)) if places.dtype.kind in "iuf" else np.zeros(0)
     # A tenth allows for rounded coordinates, and for the Gaussian grids of climate models.
     return Axis(name, direction, bool(np.allclose(steps, steps[:1], rtol=0.1, atol=0)))

@@ -12,6 +12,7 @@ from hpcoop.checks import InputError
 from hpcoop.space.readers.options import check_cells, optional_library, unless_damaged
 
 _SEVERAL = "the file holds several graphs: save the one to read by itself"
+_CELLS_EACH = 10  # for the size limit: in networkx, a node or link takes far more than a cell
 
 
 def read_network(file: Path, text: str, kind: str, notes: list[str]) -> Any:
@@ -31,6 +32,8 @@ def read_network(file: Path, text: str, kind: str, notes: list[str]) -> Any:
         if kind == "graph6":
             if len(text.split()) > 1:
                 raise InputError(_SEVERAL)
+            links = sum((letter - 63).bit_count() for letter in text.strip().encode())
+            check_cells(_CELLS_EACH * links)
             return networkx.from_graph6_bytes(text.strip().encode())
         if kind == "Pajek":
             return _pajek(networkx, text)
@@ -85,7 +88,7 @@ def _pajek(networkx: ModuleType, text: str) -> Any:
         rows = [line.split() for line in lines]
         directed |= title.startswith("arcs") and bool(rows)
         if title == "vertices" and not vertices:
-            check_cells(10 * (count := int(rest.split()[0])))  # a node takes far more than a cell
+            check_cells(_CELLS_EACH * (count := int(rest.split()[0])))
             vertices = {str(number): f"{number} {number}" for number in range(1, count + 1)}
             vertices |= {row[0]: line for row, line in zip(rows, lines, strict=True) if row[1:]}
         elif title in ("edges", "arcs"):

@@ -59,8 +59,7 @@ def node_readings(network: Any, options: Options, notes: list[str]) -> Readings:
     if (worded := np.flatnonzero(column.kinds == cells.TEXT)).size:
         node, text = map(cells.quoted, table.row_text(int(worded[0])))
         raise InputError(f"node {node} has the {key} {text}: give a number, rich or poor")
-    words = bool((column.kinds == cells.LEVEL).any())
-    return Readings(column.values(notes).ravel(), column, table[:, 0], words=words)
+    return Readings(column.values(notes).ravel(), column, table[:, 0])
 
 
 def networkx_graph(network: Any, name: str | None, options: Options, notes: list[str]) -> Graph:

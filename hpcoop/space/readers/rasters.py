@@ -83,7 +83,7 @@ def array_readings(array: NDArray, notes: list[str]) -> Readings:
     if array.dtype.kind in "US":
         lines = ["\0".join(row) for row in array.astype(str).tolist()]
         table = make_table(lines, range(1, len(lines) + 1), "\0")
-        return Readings(table.values(notes), table, words=bool((table.kinds == cells.LEVEL).any()))
+        return Readings(table.values(notes), table)
     return Readings(real_values(array))
 
 
