@@ -49,8 +49,11 @@ def _classic_variables(file: Path) -> dict[str, list[Axis]]:
     with file.open("rb") as stream:
         if stream.read(4) == b"CDF\x05":
             raise InputError("NetCDF's variant CDF-5 is not read: save it as NetCDF-4")
-    # GDAL would read zeros past the end of a truncated file. SciPy notices.
-    with netcdf_file(file, mmap=True) as classic:
+        stream.seek(0)
+        try:  # GDAL would read zeros past the end of a truncated file. SciPy notices.
+            classic = netcdf_file(stream, mmap=True)
+        except (ValueError, IndexError):
+            raise InputError("cannot be read as NetCDF (cut short?): save it again") from None
         axes = {
             name: _axis(name, vars(array), array.data)
             for name, array in classic.variables.items()
