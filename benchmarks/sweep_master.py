@@ -28,6 +28,7 @@ from hpcoop.sweep.job import read_job
 from hpcoop.sweep.messages import Chunk, Close, Closed, Finished, Report
 from hpcoop.sweep.messenger import Messenger
 from hpcoop.sweep.planning import make_plan
+from hpcoop.sweep.ranks import Ranks
 from hpcoop.sweep.schedule import Schedule
 from hpcoop.sweep.stopping import StopRequest
 from hpcoop.sweep.workers import WorkerPool
@@ -60,7 +61,7 @@ def stand_in(comm: Any) -> None:
     generator, sending = np.random.default_rng(0), []
     blocks = plan.task(plan.computations[0]).missing(StackedWork())  # much the same everywhere
     while not isinstance(unit := comm.recv(source=0), Close):
-        report = Report([], {}, [])
+        report = Report([], {}, [], unit.number)
         for item in unit.items:
             if not isinstance(item, Chunk):
                 report.outcomes[item.key] = Outcome(True, {})
@@ -82,11 +83,12 @@ def lead(comm: Any, name: str, job: str) -> None:
         plan = comm.bcast(make_plan(read_job(Path(folder, "job.toml")), seed=1))
         journal, messenger = Journal(Path(folder)), Messenger(comm)
         schedule = Schedule(plan, CompletedBlocks(), RANKS, lambda place: {}, journal)
-        master = Master(schedule, WorkerPool(plan, journal, 0), messenger, [0, RANKS])
+        stop_request = StopRequest()
+        ranks = Ranks(messenger, ["here", "here"], stop_request)
+        master = Master(schedule, WorkerPool(plan, journal, 0), ranks, [0, RANKS])
         began = time.process_time()
-        master.run(StopRequest(), tick=lambda: None)
+        master.run(stop_request, tick=lambda: None)
         service = (time.process_time() - began) / schedule.units
-        messenger.flush()
     unit = schedule.progress()[1] / schedule.units
     print(
         f"{name}: {schedule.units:,} units of {unit:.1f} s; the master deals {1 / service:,.0f} a "

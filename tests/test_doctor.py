@@ -1,16 +1,19 @@
 """`hpcoop doctor` on broken set-ups. tests/cluster/ tries it under the real launchers."""
 
 import os
+import resource
 import subprocess
 import sys
 
 NO_MPI = {"MPI4PY_LIBMPI": "no-such-libmpi.so"}
 
 
-def doctor(**env):
+def doctor(*arguments, preexec_fn=None, **env):
     """The exit status, and the report without its line breaks."""
-    command = [sys.executable, "-m", "hpcoop", "doctor"]
-    done = subprocess.run(command, env=os.environ | env, capture_output=True, text=True)
+    command = [sys.executable, "-m", "hpcoop", "doctor", *arguments]
+    done = subprocess.run(
+        command, env=os.environ | env, capture_output=True, text=True, preexec_fn=preexec_fn
+    )
     assert "Traceback" not in done.stderr
     return done.returncode, " ".join(done.stdout.split())
 
@@ -54,3 +57,23 @@ def test_settings_that_slow_the_engines_are_named():
     assert status == 1
     assert "Note: NUMBA_CPU_NAME is set" in text
     assert "Problem: NUMBA_DISABLE_JIT is set" in text
+
+
+def test_the_folder_of_an_output_is_tried_and_left_as_it_was(tmp_path):
+    status, text = doctor(tmp_path / "new/out.h5", **NO_MPI)
+    assert status == 0
+    assert f"Output {tmp_path}: can be written, with file locks" in text
+    assert not list(tmp_path.iterdir())
+    (tmp_path / "file").touch()
+    status, text = doctor("-o", tmp_path / "file/out.h5", **NO_MPI)
+    assert status == 1
+    assert f"Problem: cannot write in {tmp_path}/file (Not a directory)" in text
+
+
+def test_a_cache_without_room_is_named(tmp_path):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    status, text = doctor(preexec_fn=small_disk, NUMBA_CACHE_DIR=str(tmp_path), **NO_MPI)
+    assert status == 0
+    assert "Note: compiled code cannot be kept (File too large)" in text

@@ -1,34 +1,16 @@
 """Sweeps under the mpiexec of the mpich wheel. tests/cluster/ has those on Slurm and Open MPI."""
 
 import os
-import shutil
 import signal
-import sys
-from pathlib import Path
 
 import pytest
+from launching import needs_mpi, on_rank, ranks
 from sweeping import differing, finish, job_text, journalled, long_job, start, sweep, wait_until
 
 import hpcoop
 from hpcoop.store import journal
 
-MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
-pytestmark = pytest.mark.skipif(
-    not MPIEXEC, reason="no mpiexec beside Python: install hpcoop[mpich]"
-)
-
-
-def ranks(count):
-    return MPIEXEC, "-n", str(count)
-
-
-def on_rank(rank, lines):
-    """A sweep in which one rank first runs some lines of its own."""
-    return "-c", (
-        "import os, signal, hpcoop.tasks.fixation as fixation, hpcoop.sweep.command as command\n"
-        f"if os.environ['PMI_RANK'] == '{rank}':\n    {lines}\n"
-        "command.sweep()"
-    )
+pytestmark = needs_mpi
 
 
 def test_ranks_give_the_file_that_threads_give(tmp_path):

@@ -45,7 +45,9 @@ main.add_command(sweep)
 @main.command()
 def init() -> None:
     """Print a commented starter job."""
-    click.echo(resources.files("hpcoop.sweep").joinpath("starter.toml").read_text(), nl=False)
+    click.echo(
+        resources.files("hpcoop.sweep").joinpath("starter.toml").read_text("utf-8"), nl=False
+    )
 
 
 @main.command()
@@ -101,11 +103,16 @@ def report(result: Path, output: Path | None) -> None:
 
 
 @main.command()
-def doctor() -> None:
-    """Report on MPI, HDF5, the launcher and the vector unit."""
+@click.argument("output", type=_PATH, required=False, metavar="[OUT.h5]")
+@click.option("-o", "--output", "as_option", type=_PATH, metavar="OUT.h5", help="The same.")
+def doctor(output: Path | None, as_option: Path | None) -> None:
+    """Report on MPI, HDF5, the launcher and the vector unit.
+
+    Given the output of a sweep, also check that all ranks can use its folder.
+    """
     from hpcoop.sweep import doctor
 
-    text, ok = doctor.report()
+    text, ok = doctor.report(output or as_option)
     if text:
         click.echo(terminal.printable(text, keep="\n"))
     sys.exit(terminal.DONE if ok else terminal.FAILED)

@@ -7,6 +7,7 @@ so a kill or a full disk costs only the record that was being written.
 
 import contextlib
 import errno
+import io
 import json
 import math
 import os
@@ -15,24 +16,34 @@ import struct
 import threading
 import time
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcoop import terminal
 from hpcoop.checks import InputError
 from hpcoop.tasks.work import Arrays, Block
 
 VERSION = 2
 MAGIC = b"\x89HPCOOP\n"
 SYNC_SECONDS = 2.0
+VISIBLE_SECONDS = 70.0  # NFS may go on believing a file's old size for a minute
 BLOCKS = "blocks"  # the array that names the small blocks beside it
 
 _LENGTHS = struct.Struct("<IIQ")  # format version, bytes of the head, bytes of the arrays
 _CHECKSUM = struct.Struct("<I")
 _SEARCH_BYTES = 1 << 16
+_NOTICE_SECONDS = 5.0
+_STALE_ATTEMPTS = 5
+
+_Found = TypeVar("_Found")
+
+
+class Unreadable(OSError):
+    """What another rank has written does not reach this one."""
 
 
 class Record(NamedTuple):
@@ -64,7 +75,57 @@ def encode(head: Mapping[str, Any], arrays: Arrays) -> bytes:
 
 
 def records(path: Path, offset: int = 0) -> Iterator[Record]:
-    """The intact records of a file, from a byte on."""
+    """The intact records of the file at a ``path``, from the byte ``offset`` on."""
+    last = -1
+    for attempts_left in reversed(range(_STALE_ATTEMPTS)):
+        try:
+            for record in _records(path, max(offset, last)):
+                if record.offset > last:
+                    last = record.offset
+                    yield record
+            return
+        except OSError as error:
+            if error.errno != errno.ESTALE or not attempts_left:  # NFS wants it opened again
+                raise
+
+
+def record_at(path: Path, offset: int) -> Record:
+    """The record that some rank has appended to the file at a ``path``, at the byte ``offset``."""
+
+    def attempt() -> Record | None:
+        record = next(_records(path, offset), None)
+        return record if record is not None and record.offset == offset else None
+
+    return once_visible(attempt, f"a record of {path}")
+
+
+def once_visible(attempt: Callable[[], _Found | None], what: str) -> _Found:
+    """Read what another node has written. A network file system may take a while to show it.
+
+    Parameters
+    ----------
+    attempt
+        Opens the file anew, and returns None if what it finds is not whole.
+    what
+        Its name in messages.
+    """
+    began, has_said = time.monotonic(), False
+    while True:
+        try:
+            if (found := attempt()) is not None:
+                return found
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+        if (waited := time.monotonic() - began) > VISIBLE_SECONDS:
+            raise Unreadable(f"{what} is damaged, or has not reached the disk")
+        if waited > _NOTICE_SECONDS and not has_said:
+            terminal.say(f"Waiting for the file system to show {what}.")
+            has_said = True
+        time.sleep(min(0.01 + waited / 4, 1))
+
+
+def _records(path: Path, offset: int) -> Iterator[Record]:
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         while offset < size:
@@ -118,7 +179,8 @@ class Journal:
         self.folder = folder
         self.name = f"{rank}-{secrets.token_hex(8)}.journal"
         self._lock = threading.Lock()
-        self._file: int | None = None
+        self._file: io.FileIO | None = None
+        self._writing_since = math.inf
         self._closed = False
         self._synced = time.monotonic()
 
@@ -127,12 +189,11 @@ class Journal:
         record = encode(head, arrays)
         with self._writing():
             if self._file is None:
-                flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-                self._file = os.open(self.folder / self.name, flags, 0o666)
-            offset = os.lseek(self._file, 0, os.SEEK_CUR)
+                self._file = io.FileIO(self.folder / self.name, "x")
+            offset = self._file.tell()
             written = 0
             while written < len(record):
-                written += os.write(self._file, record[written:])
+                written += self._file.write(record[written:])
             # A killed process loses nothing that it wrote. Syncing is for a node that dies.
             if time.monotonic() - self._synced > SYNC_SECONDS:
                 os.fsync(self._file)
@@ -172,7 +233,11 @@ class Journal:
             self._closed = True
             if self._file is not None:
                 file, self._file = self._file, None
-                os.close(file)
+                file.close()
+
+    def seconds_held_up(self) -> float:
+        """How long the write that is under way has taken so far."""
+        return max(0.0, time.monotonic() - self._writing_since)
 
     def _checkpoint(self, key: str, block: Block) -> Path:
         return self.folder / f"{key}-{block[0]}.checkpoint"
@@ -182,8 +247,11 @@ class Journal:
         with self._lock:
             if self._closed:
                 raise OSError(errno.EBADF, "the journal is closed", str(self.folder))
+            self._writing_since = time.monotonic()
             try:
                 yield
             except OSError as error:
                 error.filename = error.filename or str(self.folder)
                 raise
+            finally:
+                self._writing_since = math.inf

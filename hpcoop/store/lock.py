@@ -78,7 +78,8 @@ class Claim:
                 self._stake()
                 if (rival := self._rival()) is None:
                     self._is_held = True
-                    remove_drafts(self._folder)
+                    for draft in drafts(self._folder):
+                        _remove(draft)
                     return self
                 _remove(self.path)
                 time.sleep(random.uniform(0, 0.1))  # the rival may be stepping back too
@@ -181,16 +182,9 @@ class Claim:
         return bool(is_same_job) and other["restarts"] < own["restarts"]
 
 
-def remove_drafts(folder: Path) -> None:
-    """Remove unfinished files, and the lock files that MPI-IO names after them.
-
-    Parameters
-    ----------
-    folder
-        The journal's folder, on which the caller has a claim.
-    """
-    for path in folder.glob("*.draft*"):
-        _remove(path)
+def drafts(folder: Path) -> list[Path]:
+    """The unfinished files in a journal's ``folder``, and the locks MPI-IO names after them."""
+    return list(folder.glob("*.draft*"))
 
 
 def _remove(path: Path) -> None:

@@ -1,6 +1,7 @@
 """Read a result file, together with the journals beside it."""
 
 import contextlib
+import errno
 import functools
 import json
 import os
@@ -60,11 +61,7 @@ class Source:
     def read_block(self, place: Place) -> Arrays:
         """The arrays of the bulky block at that ``place``."""
         if place.journal:
-            path = self.folder / place.journal
-            record = next(journal.records(path, place.offset), None)
-            if record is None or record.offset != place.offset:
-                raise OSError(f"a record of {path} is damaged: the same command computes it again")
-            return record.arrays
+            return journal.record_at(self.folder / place.journal, place.offset).arrays
         return {
             each.name: self.file[each.dataset][each.start : each.stop].reshape(each.shape)
             for each in place.arrays
@@ -138,6 +135,8 @@ def _as_result(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        if getattr(error, "errno", None) in (errno.ESTALE, errno.EIO):
+            raise  # the file system has failed, which says nothing about the file
         reason = "not HDF5" if "signature not found" in str(error) else str(error)
         raise NotAResult(f"{path} is not an hpcoop result, or is damaged ({reason})") from None
 

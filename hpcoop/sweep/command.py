@@ -10,6 +10,8 @@ from pathlib import Path
 import click
 
 from hpcoop.checks import MAX_THREADS
+from hpcoop.sweep import launcher, watchdog
+from hpcoop.sweep.ranks import LOST_AFTER, START_SECONDS
 from hpcoop.sweep.stopping import StopRequest
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
@@ -52,6 +54,21 @@ def seconds_in(text: str) -> float:
 )
 @click.option("--overwrite", is_flag=True, help="Discard whatever the output holds.")
 @click.option("--dry-run", is_flag=True, help="Check the job and print what it would take.")
+@click.option("--alone", is_flag=True, help="Take no notice of a launcher, and run as one process.")
+@click.option(
+    "--serial-write",
+    is_flag=True,
+    envvar="HPCOOP_SERIAL_WRITE",
+    help="Have rank 0 write the result, even with parallel HDF5.",
+)
+@click.option(
+    "--lost-after",
+    type=seconds_in,
+    default=f"{LOST_AFTER:.0f}",
+    envvar="HPCOOP_LOST_AFTER",
+    metavar="TIME",
+    help=f"Deal a rank's work to others once it is silent this long.  [default: {LOST_AFTER:.0f}s]",
+)
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 def sweep(
     job: Path,
@@ -60,6 +77,9 @@ def sweep(
     time_limit: float | None,
     overwrite: bool,
     dry_run: bool,
+    alone: bool,
+    serial_write: bool,
+    lost_after: float,
     quiet: bool,
 ) -> None:
     """Run, resume or extend a job, alone or under mpiexec or srun.
@@ -69,20 +89,26 @@ def sweep(
     stop_request = StopRequest(time_limit)
     # The sweep's own threads fill the cores, and sums must not depend on how many there are.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
-    from hpcoop.sweep.run import SweepOptions, run
+    launch = None if alone else launcher.detect()
+    rank = launch.rank if launch else 0
+    with watchdog.watching(stop_request, rank):
+        from hpcoop.sweep.run import SweepOptions, run
 
-    output = output or Path(f"{job.stem}.h5")
-    status = run(SweepOptions(job, output, threads, overwrite, dry_run, quiet), stop_request)
+        output = output or Path(f"{job.stem}.h5")
+        options = SweepOptions(
+            job, output, threads, overwrite, dry_run, quiet, alone, serial_write, lost_after
+        )
+        status = run(options, stop_request)
+        watchdog.conclude(status, record=rank == 0)
+        if used_mpi := launcher.is_running():
+            # Rank 0 knows that all have answered. The others may wait for one that starts late.
+            seconds = max(LOST_AFTER, lost_after) + START_SECONDS * (rank > 0)
+            with watchdog.deadline(seconds, "Warning: some rank has not ended MPI."):
+                launcher.finalize()
     stop_request.ignore()
-    if any(thread.name == "hpcoop-workers" for thread in threading.enumerate()):
-        _exit_at_once(status)
+    if used_mpi or any(thread.name == "hpcoop-workers" for thread in threading.enumerate()):
+        # Python's own way out would pull libraries from under a thread that could not stop.
+        sys.stdout.flush()
+        os._exit(status)
     gc.freeze()  # spares Python a slow search through the compiler's objects as it exits
     sys.exit(status)
-
-
-def _exit_at_once(status: int) -> None:
-    """Leave a thread that could not stop, without pulling its libraries from under it."""
-    if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized():
-        mpi.Finalize()
-    sys.stdout.flush()
-    os._exit(status)

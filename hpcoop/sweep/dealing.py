@@ -1,133 +1,127 @@
 """The master deals units to whichever thread is free, on any rank, its own included.
 
 Kernels run in a pool of threads without the GIL. Each rank's main thread is thus always free for
-messages, signals and progress.
+messages, signals and progress. The units of a lost rank are dealt again, which changes no number.
 """
 
-import importlib
-import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
 
-from hpcoop.store import journal
-from hpcoop.sweep.messages import (
-    Advance,
-    Close,
-    Closed,
-    Exit,
-    Failure,
-    Halt,
-    Report,
-    Start,
-    Unit,
-    Write,
-)
-from hpcoop.sweep.messenger import Messenger
+from hpcoop import terminal
+from hpcoop.sweep.messages import Advance, Back, Close, Closed, Failure, Lost, Report, Unit
+from hpcoop.sweep.ranks import NAP, Ranks
 from hpcoop.sweep.schedule import Schedule
 from hpcoop.sweep.stopping import StopRequest
 from hpcoop.sweep.workers import WorkerPool
 
-MASTER_NAP = 0.004  # a free thread on another rank waits half of this for its next unit
 QUIET_NAP = 0.05
 
 
 class Master:
-    """``threads`` has the number of computing threads of each rank."""
+    """The dealer of one start of a sweep.
+
+    Parameters
+    ----------
+    schedule
+        The accounts of the work.
+    workers
+        The threads of rank 0.
+    ranks
+        The other ranks.
+    threads
+        The number of computing threads of each rank.
+
+    Attributes
+    ----------
+    failure : Failure or None
+        What has ended the dealing, with the rank named in its text.
+    """
 
     def __init__(
-        self, schedule: Schedule, workers: WorkerPool, messenger: Messenger, threads: list[int]
+        self, schedule: Schedule, workers: WorkerPool, ranks: Ranks, threads: list[int]
     ) -> None:
-        self._schedule, self._workers, self._messenger = schedule, workers, messenger
+        self._schedule, self._workers, self._ranks = schedule, workers, ranks
         # Every rank gets a unit before any gets a second.
         self._free = deque(
             rank
             for turn in range(max(threads))
             for rank, count in enumerate(threads)
-            if turn < count
+            if turn < count and rank not in ranks.lost
         )
-        self._closed = 0
-        self.halt: str | None = None
-        self.failure: str | None = None
+        self._set_aside = {rank: threads[rank] for rank in ranks.lost}  # idle threads, by rank
+        self._dealt: list[dict[int, Unit]] = [{} for _ in threads]  # by rank and number
+        self._is_dealing, self._has_warned = True, False
+        self.failure: Failure | None = None
 
     def run(self, stop_request: StopRequest, tick: Callable[[], None]) -> None:
-        """Deal until all is done, a stop is asked for, or a rank fails. Then close all pools."""
+        """Deal until all is done, a stop is asked for, or a rank fails. Then close all pools.
+
+        Parameters
+        ----------
+        stop_request
+            Any rank's request to stop arrives there.
+        tick
+            Called often. An OSError that it raises counts as a failure.
+        """
         schedule = self._schedule
-        while not (schedule.finished or self.halt or self.failure):
-            self._deal()
-            tick()
-            self._listen(patient=not (self._free and schedule.has_more) and not schedule.finished)
-            self.halt = self.halt or stop_request.reason
-        self._messenger.tell_all(Close())
+        try:
+            while not (schedule.finished or self.failure):
+                self._deal()
+                tick()
+                self._listen(patient=not (self._free and schedule.has_more))
+                if stop_request.reason:
+                    break
+        except OSError as error:
+            self.failure = Failure.of(error)
+        self._is_dealing = False
+        self._ranks.tell_all(Close())
         for message in self._workers.close():
             self._handle(0, message)
-        while self._closed < self._messenger.size - 1:
-            self._listen(patient=True)
+        for mail in self._ranks.until_all_send(Closed):
+            self._handle(*mail)
 
     def _deal(self) -> None:
-        while self._free and not (self.halt or self.failure) and (unit := self._schedule.take()):
-            if rank := self._free.popleft():
-                self._messenger.tell(rank, unit)
+        while self._is_dealing and self._free and (unit := self._schedule.take()):
+            rank = self._free.popleft()
+            self._dealt[rank][unit.number] = unit
+            if rank:
+                self._ranks.messenger.tell(rank, unit)
             else:
                 self._workers.take(unit)
 
     def _listen(self, patient: bool) -> None:
-        if (mail := self._messenger.receive()) is not None:
+        if (mail := self._ranks.receive()) is not None:
             self._handle(*mail)
-        wait = QUIET_NAP if self._messenger.size == 1 else self._messenger.nap(MASTER_NAP)
+        wait = QUIET_NAP if self._ranks.size == 1 else self._ranks.messenger.nap(NAP)
         if (news := self._workers.news(wait if patient and not mail else 0)) is not None:
             self._handle(0, news)
+        if self._workers.seconds_held_up() > self._ranks.lost_after and not self._has_warned:
+            self._has_warned = True
+            here = self._ranks.describe([0])
+            terminal.say(f"Warning: the file system does not answer {here}, which has to wait.")
 
-    def _handle(self, rank: int, message: Any) -> None:
+    def _handle(self, rank: int, message: object) -> None:
         match message:
             case Report():
-                self._free.append(rank)
+                if self._dealt[rank].pop(message.unit, None) is None:
+                    message = message._replace(left=[])  # that has been dealt again already
+                if rank in self._set_aside:
+                    self._set_aside[rank] += 1
+                else:
+                    self._free.append(rank)
                 self._deal()  # first, because the accounts of many points take a while
                 self._schedule.accept(message)
             case Advance():
                 self._schedule.advance(message)
-            case Halt():
-                self.halt = self.halt or message.reason
+            case Lost() if rank not in self._set_aside:
+                self._set_aside[rank] = self._free.count(rank)
+                self._free = deque(other for other in self._free if other != rank)
+                while self._dealt[rank]:
+                    _, unit = self._dealt[rank].popitem()
+                    self._schedule.accept(Report([], {}, unit.items))
+            case Back():
+                self._free.extend([rank] * self._set_aside.pop(rank, 0))
             case Failure() if self.failure is None:
-                self.failure = (
-                    f"rank {rank}: {message.text}" if self._messenger.size > 1 else message.text
-                )
-            case Closed():
-                self._closed += 1
-
-
-def follow(messenger: Messenger, threads: int, stop_request: StopRequest) -> int:
-    """The life of every rank but the master. Returns the exit status."""
-    importlib.import_module("hpcoop.engines")  # the slow part of starting, while the master plans
-    workers: WorkerPool | None = None
-    busy, halted = 0, False
-    while True:
-        match mail[1] if (mail := messenger.receive()) else None:
-            case Start(output):
-                folder = journal.folder_of(output)
-                workers = WorkerPool(
-                    messenger.broadcast(None), journal.Journal(folder, messenger.rank), threads
-                )
-            case Unit() as unit if workers:
-                workers.take(unit)
-                busy += 1
-            case Close() if workers:
-                for message in [*workers.close(), Closed()]:
-                    messenger.tell_master(message)
-                workers = None
-            case Write(draft):
-                from hpcoop.store import stored, writer
-
-                writer.write_together(messenger.comm, draft, stored.Source(output), None)
-            case Exit(status):
-                return status
-            case None if workers:
-                if stop_request.reason and not halted:
-                    messenger.tell_master(Halt(stop_request.reason))
-                    halted = True
-                wait = QUIET_NAP if busy == threads else messenger.nap(QUIET_NAP / 5)
-                if (news := workers.news(wait)) is not None:
-                    busy -= isinstance(news, Report)
-                    messenger.tell_master(news)
-            case None:
-                time.sleep(messenger.nap(QUIET_NAP / 5))
+                where = f"{self._ranks.describe([rank])}: " if self._ranks.size > 1 else ""
+                self.failure = message._replace(text=where + message.text)
+                self._is_dealing = False

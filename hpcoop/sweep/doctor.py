@@ -9,6 +9,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ from hpcoop._version import __version__
 from hpcoop.sweep import launcher, probe
 
 PROBE_SECONDS = 120
+CACHE_BYTES = 2_000_000  # a few kernels
 VECTOR_UNITS = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "neon": "NEON", "sse2": "SSE2"}
 
 Findings = dict[str, Any]
@@ -40,10 +42,16 @@ class _Report:
         return "\n".join(lines)
 
 
-def report() -> tuple[str, bool]:
-    """The report, and whether it found no problem. Under a launcher, task 0 speaks for all."""
+def report(output: Path | None = None) -> tuple[str, bool]:
+    """The report, and whether it found no problem. Under a launcher, task 0 speaks for all.
+
+    Parameters
+    ----------
+    output
+        The result file of a sweep, whose folder all ranks then try out. It need not exist.
+    """
     launch = launcher.detect()
-    found = _run_probe()
+    found = _run_probe(output)
     if launch is not None and launch.rank != 0:
         return "", True  # a failing task would have the launcher end task 0 before it has spoken
     result = _Report()
@@ -51,13 +59,14 @@ def report() -> tuple[str, bool]:
     _describe_mpi(result, found, launch)
     _describe_hdf5(result, found)
     _describe_launcher(result, found, launch)
+    _describe_output(result, found)
     _describe_failure(result, found, launch)
     _describe_compiler(result)
     return str(result), not result.problems
 
 
-def _run_probe() -> Findings:
-    command = [sys.executable, "-m", probe.__name__]
+def _run_probe(result: Path | None) -> Findings:
+    command = [sys.executable, "-m", probe.__name__, *([str(result)] if result else [])]
     try:
         # The probe takes this task's place in the MPI job, so it needs the launcher's socket.
         done = subprocess.run(command, capture_output=True, close_fds=False, timeout=PROBE_SECONDS)
@@ -86,7 +95,7 @@ def _describe_hdf5(result: _Report, found: Findings) -> None:
     if "hdf5" not in found:
         result.facts["HDF5"] = "unknown"
         return
-    writer = "parallel: all ranks write" if found["parallel"] else "serial: one rank writes"
+    writer = "parallel: the ranks write" if found["parallel"] else "serial: one rank writes"
     result.facts["HDF5"] = f"{found['hdf5']}, {writer} the result"
     others = [path for path in found["libraries"] if path != found.get("path")]
     if others and found.get("path"):
@@ -107,12 +116,26 @@ def _describe_launcher(result: _Report, found: Findings, launch: launcher.Launch
         low, high = min(found["threads"]), max(found["threads"])
         result.facts["Ranks"] = f"{len(found['threads'])} on {found['nodes']} node(s)"
         result.facts["Threads"] = f"{low} a rank" if low == high else f"{low} to {high} a rank"
-    elif launch is None or launch.tasks == 1:
+    elif launch is None or launch.tasks in (1, None):
         result.facts["Threads"] = str(launcher.threads_per_rank(None))
-    if "refusal" in found:
-        result.problems.append(found["refusal"])
+    result.problems += [found[name] for name in ("refusal", "version_problem") if found.get(name)]
     if launch is None and "library" in found:
         _advise_on_launchers(result, found["library"])
+
+
+def _describe_output(result: _Report, found: Findings) -> None:
+    if "folder" not in found:
+        if found.get("nodes", 1) > 1 and found["trying"] is None:
+            result.notes.append("add the path of the output, to check that all nodes share it.")
+        return
+    result.facts["Output"] = found["folder"]
+    if found["folder_problem"]:
+        result.problems.append(found["folder_problem"])
+        return
+    shared = "all ranks can write there" if "threads" in found else "can be written"
+    result.facts["Output"] += f": {shared}, {'with' if found['can_lock'] else 'without'} file locks"
+    if found["lock_note"]:
+        result.notes.append(found["lock_note"])
 
 
 def _advise_on_launchers(result: _Report, library: str) -> None:
@@ -168,11 +191,15 @@ def _describe_compiler(result: _Report) -> None:
         return
     try:
         # Any function in the kernels' folder tells where they are cached. It is not compiled.
-        cache = f"cache in {numba.njit(cache=True)(jit.kernel).stats.cache_path}"
-    except RuntimeError:
+        folder = numba.njit(cache=True)(jit.kernel).stats.cache_path
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            trial.write(bytes(CACHE_BYTES))
+        cache = f"cache in {folder}"
+    except (RuntimeError, OSError) as error:
         cache = "no cache"
+        why = error.strerror if isinstance(error, OSError) else "no folder can be written"
         result.notes.append(
-            "no folder for compiled code can be written, so every start compiles again. "
-            "Set NUMBA_CACHE_DIR to a folder of yours."
+            f"compiled code cannot be kept ({why}), so every start may compile again. "
+            "Set NUMBA_CACHE_DIR to a folder of yours that has room."
         )
     result.facts["Numba"] = f"{numba.__version__}, {cache}"

@@ -135,12 +135,16 @@ def world() -> Any:
     )
 
 
-def finalize() -> None:
-    """End MPI if it was started. That waits for all the other ranks."""
+def is_running() -> bool:
+    """Whether MPI has been started in this process, and has not been ended."""
     mpi = sys.modules.get("mpi4py.MPI")
-    is_running = mpi and mpi.Is_initialized() and not mpi.Is_finalized()
-    if mpi and is_running and not _call_without_gil("MPI_Finalize"):
-        mpi.Finalize()
+    return mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
+
+
+def finalize() -> None:
+    """End MPI, which waits for all the other ranks."""
+    if not _call_without_gil("MPI_Finalize"):
+        load_mpi().Finalize()
 
 
 def _call_without_gil(name: str, *arguments: object) -> bool:

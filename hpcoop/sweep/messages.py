@@ -1,14 +1,29 @@
-"""What the master and the ranks tell each other."""
+"""What the master and the ranks tell each other. Importing it loads no heavy library."""
 
+from __future__ import annotations
+
+import traceback
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from hpcoop import terminal
 
-from hpcoop.store.completed import Found, Outcome
-from hpcoop.store.plan import Computation
-from hpcoop.tasks.work import Arrays, Block, Blocks
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from hpcoop.store.completed import Found, Outcome
+    from hpcoop.store.parallel_writer import Share
+    from hpcoop.store.plan import Computation
+    from hpcoop.tasks.work import Arrays, Block, Blocks
+
+
+class Beat(NamedTuple):
+    """A sign of life, in either direction."""
+
+    host: str
+    is_compiling: bool = False
+    is_held_up: bool = False  # by a write to its journal that does not end
 
 
 class Chunk(NamedTuple):
@@ -19,7 +34,7 @@ class Chunk(NamedTuple):
     seconds: NDArray[np.float64]  # a guess for each
     inputs: Arrays | None = None  # what long blocks must know of earlier rounds
 
-    def split(self, count: int) -> tuple["Chunk", "Chunk"]:
+    def split(self, count: int) -> tuple[Chunk, Chunk]:
         """The first ``count`` blocks, and the rest."""
         return (
             self._replace(blocks=self.blocks[:count], seconds=self.seconds[:count]),
@@ -34,18 +49,25 @@ class Chunk(NamedTuple):
 # From the master.
 
 
+class Survey(NamedTuple):
+    """Try out the output's folder, in which the master has made this file."""
+
+    mark: Path
+
+
 class Start(NamedTuple):
-    """The plan follows, by broadcast."""
+    """Read the plan from this file in the journal's folder, and get ready to compute."""
 
-    output: Path
-
-
-Item = Chunk | Computation  # a short computation is dealt whole, with all of its rounds
+    plan: Path
+    checksum: bytes
 
 
 class Unit(NamedTuple):
-    items: list[Item]
+    """Work for one thread."""
+
+    items: list[Chunk | Computation]  # a short computation is dealt whole, with all of its rounds
     seconds: float  # how long it should take; what is left well after that is handed back
+    number: int = 0
 
 
 class Close(NamedTuple):
@@ -55,7 +77,8 @@ class Close(NamedTuple):
 class Write(NamedTuple):
     """Join in writing the result."""
 
-    draft: Path
+    output: Path
+    share: Share
 
 
 class Exit(NamedTuple):
@@ -79,7 +102,8 @@ class Report(NamedTuple):
 
     finished: list[Finished]
     outcomes: dict[str, Outcome]  # of the computations that were dealt whole, or have failed
-    left: list[Item]
+    left: list[Chunk | Computation]
+    unit: int = 0  # its number
 
 
 class Advance(NamedTuple):
@@ -98,8 +122,41 @@ class Halt(NamedTuple):
 
 
 class Failure(NamedTuple):
+    """What has kept a rank from going on."""
+
     text: str
+    is_external: bool  # as a full disk is, which the user can mend
+
+    @classmethod
+    def of(cls, error: BaseException, where: str = "") -> Failure:
+        """The failure that an ``error`` amounts to. ``where`` names the point at work."""
+        if isinstance(error, OSError):
+            return cls(terminal.explain(error), is_external=True)
+        trace = "".join(traceback.format_exception(error)).rstrip()
+        at = f" (at {where})" if where else ""
+        return cls(f"{type(error).__name__}: {error}{at}\n{trace}", is_external=False)
 
 
 class Closed(NamedTuple):
+    """The rank's journal is closed."""
+
+
+class Written(NamedTuple):
+    """The rank has left the parallel write."""
+
+    is_intact: bool
+
+
+class Leaving(NamedTuple):
     """The last message of a rank."""
+
+
+# What the master concludes about a rank.
+
+
+class Lost(NamedTuple):
+    """It has fallen silent."""
+
+
+class Back(NamedTuple):
+    """It was lost, and has been heard again."""

@@ -1,76 +1,96 @@
-"""Messages between ranks. Waiting is by sleeping, since a blocking MPI call burns a core."""
+"""Messages between ranks. No call here waits for another rank, so a frozen one holds nobody up.
 
-import contextlib
+Callers wait by sleeping, since a blocking MPI call also burns a core.
+"""
+
+import threading
 import time
-from collections.abc import Iterator
+from collections import deque
 from typing import Any
 
 SHORTEST_NAP = 1e-4
+_LONGEST_STEP = 1.0
 
 
 class Messenger:
-    """One rank's mail. With no communicator there are no other ranks, and MPI is never loaded."""
+    """One rank's mail. Its threads may share it.
+
+    Parameters
+    ----------
+    comm
+        The communicator. With None there are no other ranks, and MPI is never loaded.
+    """
 
     def __init__(self, comm: Any) -> None:
         self.comm = comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
-        self.is_in_step = False
+        self._lock = threading.Lock()
         self._sending: dict[int, list[Any]] = {}
+        self._arriving: dict[int, deque[Any]] = {}
         self._active = time.monotonic()
         if comm is not None:
             from mpi4py import MPI
 
-            self._status = MPI.Status()
+            self._status, self._broken_link = MPI.Status(), MPI.Exception
 
-    def tell(self, rank: int, message: Any) -> None:
-        """From the master, which must not block: the other rank may be sending too."""
-        unsent = [request for request in self._sending.get(rank, ()) if not request.Test()]
-        self._sending[rank] = [*unsent, self.comm.isend(message, rank)]
-        self._active = time.monotonic()
+    def tell(self, rank: int, message: object, *, expect_more: bool = True) -> None:
+        """Start to send a message. Those to one rank arrive in order, or it falls silent.
 
-    def tell_all(self, message: Any) -> None:
-        for rank in range(1, self.size):
-            self.tell(rank, message)
-
-    def flush(self) -> None:
-        for requests in self._sending.values():
-            for request in requests:
-                request.Wait()
-        self._sending.clear()
-
-    def tell_master(self, message: Any) -> None:
-        request = self.comm.isend(message, 0)
-        self._active = time.monotonic()
-        while not request.Test():  # a long message waits for the master to take it
-            time.sleep(self.nap(0.01))
-        self._active = time.monotonic()
+        Parameters
+        ----------
+        rank
+            The receiver.
+        message
+            Anything that can be pickled, up to 2 GB.
+        expect_more
+            Whether an answer may follow soon, so that naps should be short.
+        """
+        with self._lock:
+            try:
+                unsent = [request for request in self._sending.get(rank, ()) if not request.Test()]
+                self._sending[rank] = [*unsent, self.comm.isend(message, rank)]
+            except self._broken_link:
+                if self.rank:
+                    raise
+        if expect_more:
+            self._active = time.monotonic()
 
     def receive(self) -> tuple[int, Any] | None:
-        """A sender and its message, if one has come."""
+        """A sender and its message, if the whole of one has come."""
         if self.comm is None:
             return None
-        # Some MPIs take in what has arrived only on one call, and find it on the next.
-        message = self.comm.improbe(status=self._status) or self.comm.improbe(status=self._status)
-        if not message:
-            return None
-        self._active = time.monotonic()
-        return self._status.source, message.recv()
+        with self._lock:
+            # Some MPIs take in what has arrived only on one call, and find it on the next.
+            probe = self.comm.improbe
+            if message := probe(status=self._status) or probe(status=self._status):
+                self._arriving.setdefault(self._status.source, deque()).append(message.irecv())
+                self._active = time.monotonic()
+            for sender, requests in self._arriving.items():
+                has_come, content = requests[0].test()
+                if has_come:
+                    requests.popleft()
+                    if not requests:
+                        del self._arriving[sender]
+                    return sender, content
+        return None
 
     def nap(self, longest: float) -> float:
-        """How long to sleep: a small part of the time since anything last happened."""
+        """How long to sleep: a small part of the time since any mail, up to the ``longest``."""
         return min(longest, max(SHORTEST_NAP, (time.monotonic() - self._active) / 8))
 
-    @contextlib.contextmanager
-    def in_step(self) -> Iterator[None]:
-        """A stretch that the master cannot leave alone: an exception in it must end all ranks."""
-        self.is_in_step = self.comm is not None
-        yield
-        self.is_in_step = False
 
-    def broadcast(self, value: Any) -> Any:
-        if self.comm is None:
-            return value
-        from mpi4py.util import pkl5  # not limited to 2 GB
+class ListeningClock:
+    """The seconds that a rank has spent listening, by which the silence of others is judged.
 
-        return pkl5.Intracomm(self.comm).bcast(value)
+    A long gap between two readings counts for little. The rank was then busy or suspended itself.
+    """
+
+    def __init__(self) -> None:
+        self._seconds, self._last = 0.0, time.monotonic()
+
+    def read(self) -> float:
+        """The seconds so far."""
+        before, self._last = self._last, time.monotonic()
+        self._seconds += min(self._last - before, _LONGEST_STEP)
+        return self._seconds

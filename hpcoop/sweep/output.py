@@ -11,22 +11,36 @@ import time
 from pathlib import Path
 from typing import Any
 
+from hpcoop import terminal
 from hpcoop._version import __version__
 from hpcoop.checks import InputError
-from hpcoop.store import journal, layout, outcomes, records, stored, writer
+from hpcoop.store import (
+    journal,
+    layout,
+    lock,
+    outcomes,
+    parallel_writer,
+    records,
+    stored,
+    tables,
+    writer,
+)
 from hpcoop.store.completed import CompletedBlocks, Place
-from hpcoop.store.lock import Claim
 from hpcoop.store.plan import Computation, Plan
 from hpcoop.sweep import conflicts, continuing, launcher, planning
 from hpcoop.sweep.job import Job
-from hpcoop.sweep.messages import Write
-from hpcoop.sweep.messenger import Messenger
+from hpcoop.sweep.messages import Failure, Lost, Write, Written
+from hpcoop.sweep.ranks import Ranks
 from hpcoop.tasks.work import Arrays
 
 HASTY_SECONDS = 1.0  # after a stop the journals will do, if the tables would take longer
 HASTY_BYTES = 100_000_000
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "h5py", "mpi4py")
 _EARLIER_JOBS = 100
+
+
+class _NotWritten(Exception):
+    """Why the parallel write has been given up."""
 
 
 def checked_path(given: Path, job: Path) -> Path:
@@ -100,9 +114,15 @@ class Output:
         return any(each.key in self.completed for each in self.plan.computations)
 
     def flagged(self) -> int:
-        """How many points of a finished sweep did not converge."""
-        found = (self.completed.outcomes[each.key] for each in self.plan.computations)
-        return sum(not (each.failure or each.summary.get("converged", True)) for each in found)
+        """How many points of a finished sweep did not converge, as ``show`` counts them."""
+        found = (
+            tables.tables(self.plan, name, self.completed.outcomes) for name in self.plan.options
+        )
+        return sum(
+            int((~points["converged"] & (points["failure"] == "")).sum())
+            for points, _ in found
+            if "converged" in points
+        )
 
     def failures(self) -> list[tuple[Computation, str]]:
         """The points of a finished sweep that could not be computed, each with the cause."""
@@ -112,14 +132,22 @@ class Output:
     def complete_plan(self) -> None:
         planning.add_sci(self.plan, self._earlier.plan if self._earlier else None)
 
-    def begin(self, claim: Claim, messenger: Messenger, threads: list[int]) -> None:
-        """Have the plan in the file before any work, so that a killed sweep can be read."""
-        self._claim, self._messenger = claim, messenger
+    def begin(self, claim: lock.Claim, ranks: Ranks, threads: list[int]) -> None:
+        """Have the plan in the file before any work, so that a killed sweep can be read.
+
+        Parameters
+        ----------
+        claim
+            This sweep's claim on the output.
+        ranks
+            The other ranks.
+        threads
+            The number of computing threads of each rank.
+        """
+        self._claim, self._ranks = claim, ranks
         self._provenance = self._describe(threads)
-        for path in self.source.folder.glob("*.draft"):
-            path.unlink(missing_ok=True)
         if self._overwrite:
-            self.clear_journals()
+            self.clear_journals(claim)
         earlier = self._earlier
         if not (
             earlier
@@ -131,7 +159,15 @@ class Output:
             self.save(together=False)
 
     def save(self, *, together: bool, hasty: bool = False) -> None:
-        """Write all the work at hand to the result. Its journals are then removed."""
+        """Write all the work at hand to the result. Its journals are then removed.
+
+        Parameters
+        ----------
+        together
+            Whether to try parallel HDF5 first.
+        hasty
+            Whether to leave the work in the journals if writing would take long.
+        """
         large = self.completed.bytes_in_memory() > HASTY_BYTES or len(self.plan.points) > 100_000
         deadline = time.monotonic() + HASTY_SECONDS if hasty else math.inf
         if hasty and large:
@@ -141,38 +177,57 @@ class Output:
         contents = layout.contents(self.plan, self.completed, self._provenance)
         if hasty and contents.bytes > HASTY_BYTES:
             return
-        with writer.replacing(self.source, contents) as draft:
-            if not (together and self._write_together(draft, contents)):
-                writer.write_alone(draft, self.source, contents, self._messenger.size)
-            self._claim.confirm()
-        self.source.close()
+        written = journal.journals(self.source.folder)  # none of a sweep that takes over later
+        if not (together and self._write_together(contents)):
+            with writer.replacing(self.source, contents) as draft:
+                writer.write_alone(draft, self.source, contents, self._ranks.size)
+                self._claim.confirm()
         self.source = stored.Source(self.path)
         self.completed.places = contents.places
-        for path in journal.journals(self.source.folder):
+        for path in written:
             path.unlink(missing_ok=True)
 
-    def clear_journals(self) -> None:
+    def clear_journals(self, claim: lock.Claim) -> None:
+        """Remove all work in progress, if the ``claim`` on it still holds."""
         folder = self.source.folder
-        for path in [
-            *journal.journals(folder),
-            *journal.checkpoints(folder),
-            *folder.glob("*.draft"),
-        ]:
+        paths = [*journal.journals(folder), *journal.checkpoints(folder), *lock.drafts(folder)]
+        claim.confirm()
+        for path in paths:
             path.unlink(missing_ok=True)
 
-    def _write_together(self, draft: Path, contents: layout.Contents) -> bool:
-        comm = self._messenger.comm
-        # Handing a communicator to an h5py that was built against another MPI would crash.
-        if (
-            comm is None
-            or not writer.can_write_together()
-            or len(launcher.loaded_mpi_libraries()) > 1
-        ):
+    def _write_together(self, contents: layout.Contents) -> bool:
+        ranks = self._ranks
+        if ranks.lost:
             return False
-        self._messenger.tell_all(Write(draft))
-        self._messenger.flush()
-        with self._messenger.in_step():
-            return writer.write_together(comm, draft, self.source, contents)
+        try:
+            with writer.replacing(self.source, contents) as draft:
+                shares = parallel_writer.shares(draft, contents, len(ranks.others))
+                if max(each.bytes_in_memory() for each in shares) > parallel_writer.MOST_BYTES_SENT:
+                    raise _NotWritten("the tables are too large to send")
+                for rank, share in zip(ranks.others, shares, strict=True):
+                    ranks.messenger.tell(rank, Write(self.path, share))
+                self._await_writers()
+                self._claim.confirm()
+        except _NotWritten as why:
+            terminal.say(f"Rank 0 writes the result alone, as {why}.")
+            return False
+        return True
+
+    def _await_writers(self) -> None:
+        ranks, is_intact = self._ranks, True
+        ranks.are_stuck = True  # until all have come out
+        for rank, message in ranks.until_all_send(Written):
+            match message:
+                case Written():
+                    is_intact &= message.is_intact
+                case Lost():
+                    raise _NotWritten("a rank was lost in the parallel write")
+                case Failure(text):
+                    cause = text.partition("\n")[0]
+                    raise _NotWritten(f"{ranks.describe([rank])} has failed to ({cause})")
+        ranks.are_stuck = False
+        if not is_intact:
+            raise _NotWritten("MPI-IO has not worked")
 
     def _describe(self, threads: list[int]) -> dict[str, Any]:
         import h5py

@@ -19,6 +19,7 @@ class Progress:
         self._due = float("inf") if quiet else self._began + FIRST_LINE_SECONDS
         self._first_work: tuple[float, float] | None = None
         self._bar: Any = None
+        self._may_say_compiling = not quiet
         if not quiet and sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -26,8 +27,14 @@ class Progress:
             self._bar = tqdm(total=1.0, bar_format=layout, leave=False, dynamic_ncols=True)
             self._due = self._began
 
-    def tick(self) -> None:
+    def tick(self, is_compiling: bool = False) -> None:
+        """Show progress if that is due, and say once if some rank ``is_compiling``."""
         now = time.monotonic()
+        if is_compiling and self._may_say_compiling:
+            self._may_say_compiling = False
+            if self._bar is not None:
+                self._bar.clear()
+            terminal.say("Compiling the engines, once for each kind of CPU. It takes a while.")
         # The pace counts from the first work that is seen, since compiling came before that.
         if self._first_work is None and (done := self._schedule.progress()[1]) > 0:
             self._first_work = now, done

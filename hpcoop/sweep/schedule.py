@@ -15,7 +15,7 @@ from hpcoop.store import records
 from hpcoop.store.completed import CompletedBlocks, Outcome, ReadBlock
 from hpcoop.store.journal import Journal
 from hpcoop.store.plan import Computation, Plan
-from hpcoop.sweep.messages import Advance, Chunk, Finished, Item, Report, Unit
+from hpcoop.sweep.messages import Advance, Chunk, Finished, Report, Unit
 from hpcoop.tasks.protocol import Task
 from hpcoop.tasks.work import Batch, Block, as_pairs
 
@@ -28,6 +28,8 @@ LONGEST_UNIT = 30.0
 SETUP_SECONDS = 1e-3  # to set up a point, however little there is to do
 _SEARCH_SECONDS = 0.05
 _MEMORY = 0.95  # of the running comparison between guessed and measured times
+
+Item = Chunk | Computation
 
 
 def unit_seconds(waiting: float, threads: int) -> float:
@@ -146,7 +148,7 @@ class Schedule:
             self._deal(guessed := _guess(items[-1]))
             room -= guessed * scale
         self.units += bool(items)
-        return Unit(items, seconds) if items else None
+        return Unit(items, seconds, self.units) if items else None
 
     def advance(self, news: Advance) -> None:
         """Take in ``news`` of how far a long block has come."""

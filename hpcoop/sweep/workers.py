@@ -3,10 +3,8 @@
 import queue
 import threading
 import time
-import traceback
 from typing import Any, NamedTuple
 
-from hpcoop import terminal
 from hpcoop.checks import InputError
 from hpcoop.store import records
 from hpcoop.store.completed import Outcome
@@ -58,9 +56,17 @@ class WorkerPool:
         except queue.Empty:
             return None
 
+    def seconds_held_up(self) -> float:
+        """How long a write to the journal has kept the threads waiting."""
+        return self._journal.seconds_held_up()
+
+    def stop(self) -> None:
+        """Have the threads save their long blocks, and hand back what is left of their units."""
+        self._stop.set()
+
     def close(self) -> list[Any]:
         """Stop, and return the last messages. A thread that cannot stop is left behind."""
-        self._stop.set()
+        self.stop()
         for _ in self._threads:
             self._units.put(None)
         deadline = time.monotonic() + GRACE_SECONDS
@@ -70,10 +76,10 @@ class WorkerPool:
         try:
             self._journal.close()
         except OSError as error:  # a network file system may tell only now that it is full
-            last.append(Failure(f"{self._journal.folder}: {error.strerror}"))
+            last.append(Failure(f"{self._journal.folder}: {error.strerror}", is_external=True))
         for thread_id in list(self._unsent):
             if report := self._unsent.pop(thread_id, None):
-                last.append(Report(list(report.finished), dict(report.outcomes), []))
+                last.append(Report(list(report.finished), dict(report.outcomes), [], report.unit))
         return [*iter(lambda: self.news(0), None), *last]
 
     def _work(self) -> None:
@@ -81,7 +87,7 @@ class WorkerPool:
             self._do(unit)
 
     def _do(self, unit: Unit) -> None:
-        report = self._unsent[threading.get_ident()] = Report([], {}, list(unit.items))
+        report = self._unsent[threading.get_ident()] = Report([], {}, list(unit.items), unit.number)
         deadline = time.monotonic() + _OVERTIME * unit.seconds
         current = _UnitUnderWay(report, deadline, unit.seconds / 8)
         while report.left and not self._stop.is_set():
@@ -90,7 +96,7 @@ class WorkerPool:
             try:
                 task = self._plan.task(computation)
                 if task.stream != computation.stream:
-                    raise OSError("the ranks have different engines: give all the same hpcoop")
+                    raise RuntimeError(f"the plan asks for {computation.stream}, not {task.stream}")
                 if isinstance(item, Chunk):
                     report.left[0] = rest = self._chunk(task, item, current, [])
                     done = not len(rest.blocks)
@@ -101,7 +107,7 @@ class WorkerPool:
                 done = True
             except BaseException as error:
                 where = self._plan.describe(computation.point)
-                self._news.put(Failure(_failure_text(error, where)))
+                self._news.put(Failure.of(error, where))
                 break
             if done:
                 del report.left[0]
@@ -171,10 +177,3 @@ class WorkerPool:
             if stopping:
                 return Batch(chunk.blocks[:0], {})
         return Batch(chunk.blocks[:1], {name: each[None] for name, each in run.result().items()})
-
-
-def _failure_text(error: BaseException, where: str) -> str:
-    if isinstance(error, OSError):
-        return terminal.explain(error)
-    trace = "".join(traceback.format_exception(error)).rstrip()
-    return f"{type(error).__name__}: {error} (at {where})\n{trace}"

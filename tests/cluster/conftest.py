@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from .rig import MIXED, TINY, WHEEL, Sweep
+from .rig import MIXED, SMALL, TINY, WHEEL, Sweep, slurm, wait_for
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -39,6 +39,33 @@ def mixed_alone(tmp_path_factory):
 @pytest.fixture(scope="package")
 def tiny_alone(tmp_path_factory):
     return Sweep(tmp_path_factory.mktemp("tiny"), TINY).finish([WHEEL])
+
+
+@pytest.fixture(scope="package")
+def small_alone(tmp_path_factory):
+    return Sweep(tmp_path_factory.mktemp("small"), SMALL).finish([WHEEL])
+
+
+@pytest.fixture
+def break_node():
+    """Kills or unplugs a node. Afterwards it is booted afresh, and Slurm takes it back."""
+    broken = {}
+
+    def node(action, name):
+        subprocess.run(["bash", "-c", f"node {action} {name}"], check=True)
+
+    def harm(action, name):
+        node(action, name)
+        broken[name] = action
+
+    yield harm
+    subprocess.run(["scancel", "--quiet", "--partition=test"])
+    for name, action in broken.items():
+        slurm("scontrol", "update", f"NodeName={name}", "State=down", "Reason=test")
+        if action != "kill":
+            node("kill", name)
+        node("boot", name)
+    wait_for(lambda: slurm("sinfo", "--noheader", "--format=%D%t").strip() == "3idle")
 
 
 @pytest.fixture

@@ -44,6 +44,8 @@ MIXED = _GAME.format(graph=["cycle:100", "torus:30x30"], sigma_rel=[0.5, 1]) + (
 )
 # So little that most ranks have nothing to compute and nothing to write.
 TINY = _GAME.format(graph=["cycle:10"], sigma_rel=1) + '[fixation]\nmethod = "count"\nruns = 100\n'
+# Several units, of little work.
+SMALL = MIXED.replace("1e4", "1e3").replace("4e6", "1e4")
 # One metastable trajectory, which would take days.
 ENDLESS = _GAME.format(graph=["torus:150x150"], sigma_rel=1) + (
     "[series]\nsteps = 1e14\ntrajectories = 1\n"
@@ -53,6 +55,34 @@ ENDLESS = _GAME.format(graph=["torus:150x150"], sigma_rel=1) + (
 def launch(launcher, ranks, python=None):
     """The start of a command: Python under a launcher, by default with the MPI that fits it."""
     return [*LAUNCHERS[launcher], "-n", str(ranks), python or FITTING[launcher]]
+
+
+def on_three_nodes(launcher="srun-pmix", ranks=3):
+    """Rank 0 is on n1, and the last rank on n3."""
+    return [*LAUNCHERS[launcher], "--nodes=3", "-n", str(ranks), FITTING[launcher]]
+
+
+def instead_on_rank(rank, function, action):
+    """A prelude that has one rank do something else in place of a function."""
+    return (
+        "from hpcoop.sweep import launcher\n"
+        f"if launcher.detect().rank == {rank}:\n"
+        "    import fcntl, os, signal, time, h5py, hpcoop.tasks.fixation, hpcoop.store.writer\n"
+        f"    def instead(*given, **options): {action}\n"
+        f"    {function} = instead"
+    )
+
+
+def doctor(command, *arguments, **env):
+    """The exit status, and the report without its line breaks."""
+    done = subprocess.run(
+        [*command, "-m", "hpcoop", "doctor", *arguments],
+        env=os.environ | env,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
+    return done.returncode, " ".join(done.stdout.split())
 
 
 def wait_for(condition):
@@ -144,3 +174,32 @@ class Sweep:
         assert expected
         for name in expected:
             np.testing.assert_array_equal(found[name], expected[name], err_msg=name, strict=True)
+
+
+def slurm(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+class Batch:
+    def __init__(self, script, sweep, *options, python=PARALLEL, **env):
+        env["PATH"] = f"{python.parent}:{os.environ['PATH']}"
+        sbatch = ["sbatch", "--parsable", "--ntasks=4", f"--output={sweep.log_file}", *options]
+        arguments = [CHECKOUT / "slurm" / script, sweep.job, sweep.out]
+        self.id = slurm(*sbatch, *arguments, env=os.environ | env, cwd=sweep.job.parent).strip()
+
+    def look(self):
+        """The job's state, exit status and count of restarts."""
+        fields = slurm("scontrol", "--oneliner", "show", "job", self.id).split()
+        found = dict(field.split("=", 1) for field in fields if "=" in field)
+        return found["JobState"], int(found["ExitCode"].split(":")[0]), int(found["Restarts"])
+
+    def is_requeued(self):
+        state, _, restarts = self.look()
+        return state == "PENDING" and restarts > 0
+
+    def has_ended(self):
+        return self.look()[0] in ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT")
+
+    def outcome(self):
+        wait_for(lambda: self.has_ended() or self.is_requeued())
+        return self.look()

@@ -2,11 +2,10 @@
 
 import itertools
 import os
-import subprocess
 
 import pytest
 
-from .rig import FITTING, LAUNCHERS, MIXED, PARALLEL, PATIENCE, TINY, WHEEL, launch
+from .rig import FITTING, LAUNCHERS, MIXED, PARALLEL, TINY, WHEEL, doctor, launch, on_three_nodes
 
 MISMATCHES = [
     pytest.param(
@@ -19,24 +18,13 @@ MISMATCHES = [
 SHADOWED = {"MPI4PY_LIBMPI": str(WHEEL.parents[1] / "lib/libmpi.so.12")}
 
 
-def doctor(command, **env):
-    done = subprocess.run(
-        [*command, "-m", "hpcoop", "doctor"],
-        env=os.environ | env,
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE,
-    )
-    return done.returncode, " ".join(done.stdout.split())
-
-
 def plugin_for(python):
     return "srun --mpi=pmix" if python == PARALLEL else "srun --mpi=pmi2"
 
 
 @pytest.mark.parametrize(("launcher", "driver"), [("srun-pmix", "mpio"), ("srun-pmi2", "serial")])
-def test_four_tasks_write_what_a_lone_process_writes(sweep_of, mixed_alone, launcher, driver):
-    sweep = sweep_of(MIXED).finish(launch(launcher, 4))
+def test_three_nodes_write_what_a_lone_process_writes(sweep_of, mixed_alone, launcher, driver):
+    sweep = sweep_of(MIXED).finish(on_three_nodes(launcher, 4))
     assert (sweep.attribute("driver"), sweep.attribute("ranks")) == (driver, 4)
     assert mixed_alone.attribute("driver") == "serial"
     sweep.assert_equals(mixed_alone)
@@ -82,7 +70,7 @@ def test_the_doctor_passes_a_fitting_launcher(launcher):
     assert status == 0, text
     assert text.count("Ranks 3 on ") == 1
     assert "Threads 1 a rank" in text
-    assert ("parallel: all ranks" in text) == (FITTING[launcher] == PARALLEL)
+    assert ("parallel: the ranks" in text) == (FITTING[launcher] == PARALLEL)
 
 
 def test_the_mpich_wheel_beside_a_parallel_h5py(sweep_of, tiny_alone):

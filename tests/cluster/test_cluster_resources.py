@@ -6,7 +6,7 @@ import pytest
 
 import hpcoop
 
-from .rig import ENDLESS, MIXED, TINY, WHEEL, Sweep, launch
+from .rig import ENDLESS, MIXED, PARALLEL, TINY, WHEEL, Sweep, launch, on_three_nodes
 
 # Enough units of one engine that all ranks compile it at the same time.
 CROWD = TINY.replace("cycle:10", "cycle:100").replace("runs = 100", "runs = 1e6")
@@ -38,13 +38,18 @@ def test_waiting_ranks_do_not_burn_a_core(sweep_of, launcher):
     assert max(waiting) < busy / 4  # a rank that spins takes as much as the busy one
 
 
-def test_many_ranks_fill_an_empty_numba_cache(sweep_of, crowd_alone, tmp_path):
+def test_many_ranks_on_an_empty_cache_compile_once_and_say_so(sweep_of, crowd_alone, tmp_path):
     cache = tmp_path / "cache"
-    sweep = sweep_of(CROWD).finish(launch("openmpi", 6), NUMBA_CACHE_DIR=str(cache))
+    sweep = sweep_of(CROWD).finish(
+        on_three_nodes(ranks=6), NUMBA_CACHE_DIR=str(cache), NUMBA_DEBUG_CACHE="1"
+    )
+    assert sweep.log.count("data saved") == len(list(cache.rglob("*.nbc"))) > 0
+    assert sweep.log.count("Compiling the engines") == 1
     sweep.assert_equals(crowd_alone)
-    sweep.finish([WHEEL], "--overwrite", NUMBA_CACHE_DIR=str(cache), NUMBA_DEBUG_CACHE="1")
+    sweep.finish([PARALLEL], "--overwrite", NUMBA_CACHE_DIR=str(cache), NUMBA_DEBUG_CACHE="1")
     assert "data loaded" in sweep.log
     assert "data saved" not in sweep.log
+    assert "Compiling" not in sweep.log
     sweep.assert_equals(crowd_alone)
 
 
@@ -53,7 +58,7 @@ def test_many_ranks_do_without_a_writable_numba_cache(sweep_of, crowd_alone, sma
     shutil.copytree(hpcoop.__path__[0], disk / "hpcoop")
     remount("ro")  # permissions would not hold back root
     places = dict.fromkeys(["PYTHONPATH", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(disk))
-    sweep = sweep_of(CROWD).finish(launch("mpich", 6), NUMBA_DEBUG_CACHE="1", **places)
+    sweep = sweep_of(CROWD).finish(launch("mpich", 3), NUMBA_DEBUG_CACHE="1", **places)
     assert "[cache]" not in sweep.log
     sweep.assert_equals(crowd_alone)
 

@@ -1,40 +1,8 @@
 """The batch scripts in slurm/, as they are shipped."""
 
-import os
-import subprocess
-
 import pytest
 
-from .rig import CHECKOUT, ENDLESS, MIXED, PARALLEL, TINY, WHEEL, wait_for
-
-
-def slurm(*command, **options):
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
-
-
-class Batch:
-    def __init__(self, script, sweep, *options, python=PARALLEL, **env):
-        env["PATH"] = f"{python.parent}:{os.environ['PATH']}"
-        sbatch = ["sbatch", "--parsable", "--ntasks=4", f"--output={sweep.log_file}", *options]
-        arguments = [CHECKOUT / "slurm" / script, sweep.job, sweep.out]
-        self.id = slurm(*sbatch, *arguments, env=os.environ | env, cwd=sweep.job.parent).strip()
-
-    def look(self):
-        """The job's state, exit status and count of restarts."""
-        fields = slurm("scontrol", "--oneliner", "show", "job", self.id).split()
-        found = dict(field.split("=", 1) for field in fields if "=" in field)
-        return found["JobState"], int(found["ExitCode"].split(":")[0]), int(found["Restarts"])
-
-    def is_requeued(self):
-        state, _, restarts = self.look()
-        return state == "PENDING" and restarts > 0
-
-    def has_ended(self):
-        return self.look()[0] in ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT")
-
-    def outcome(self):
-        wait_for(lambda: self.has_ended() or self.is_requeued())
-        return self.look()
+from .rig import ENDLESS, MIXED, TINY, WHEEL, Batch, slurm, wait_for
 
 
 @pytest.mark.parametrize(
