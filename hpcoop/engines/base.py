@@ -70,7 +70,7 @@ class RunEngine(Engine):
 
     @cached_property
     def forecast(self) -> Forecast:
-        return forecast(self.model, checks.MUTANTS[1 - self.invasion.mutant])
+        return forecast(self.model, self.invasion)
 
     @abstractmethod
     def costs(self) -> RunCosts: ...

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,40 +13,59 @@ from hpcoop.engines.base import (
     RunCosts,
     RunEngine,
     SeriesEngine,
-    fixed_point,
     numpy_stream,
     scattered,
 )
+from hpcoop.engines.selection import neutral_drift
+from hpcoop.engines.wall_tables import wall_tables
 from hpcoop.kernels import arcs, walls
 from hpcoop.kernels.tally import DRIFT
-from hpcoop.model import Model, is_papers_model
+from hpcoop.model import Model
+from hpcoop.model.parameters import BIRTH_DEATH
 from hpcoop.threads import Stop
 
 _ATTEMPTS_PER_CALL = 2_000_000
 
 
 class ArcRuns(RunEngine):
-    name, version = "arcs", 1
+    """Runs to fixation on a cycle, from a single mutant or from one arc of them."""
+
+    name, version = "arcs", 2
 
     def is_supported(self) -> bool:
         to_fixation = self.invasion.target == self.model.graph.size
-        return _has_walls(self.model) and self.invasion.starts_uniformly and to_fixation
+        return _has_walls(self.model) and to_fixation and self._start is not None
+
+    @cached_property
+    def _start(self) -> arcs.Start | None:
+        """None if the mutants do not start as one arc on uniformly drawn or given sites."""
+        sites, founders = self.model.graph.size, self.invasion.sites
+        if founders is None:
+            return arcs.Start(0, sites, 1) if self.invasion.starts_uniformly else None
+        left_ends = np.setdiff1d(founders, (founders + 1) % sites)
+        return arcs.Start(int(left_ends[0]), 1, founders.size) if left_ends.size == 1 else None
 
     def costs(self) -> RunCosts:
-        return RunCosts(7e-9 / self.model.graph.size * self.forecast.run_steps)
+        # Idle steps cost nothing, so a rule that has more of them is no slower.
+        slowdown = neutral_drift(self.model.graph, self.model.rule).slowdown
+        return RunCosts(5e-9 * self.forecast.run_steps / (slowdown * self.model.graph.size))
+
+    def _exponents(self) -> NDArray[np.float64]:
+        # The kernel tallies by the number of mutants alone, so all sites must weigh the same.
+        return potentials.exponents(self.model, self.invasion.mutant, tilted=False)
 
     def martingale_starts(self) -> NDArray[np.float64]:
-        return potentials.at_start(potentials.exponents(self.model, self.forecast.rate))
+        return potentials.at_start(self._exponents(), self.invasion)
 
     def run_blocks(
         self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
     ) -> int:
-        tables, mutant = _tables(self.model), self.invasion.mutant
-        up, down = potentials.steps_by_count(potentials.exponents(self.model, self.forecast.rate))
+        tables, mutant, start = wall_tables(self.model), self.invasion.mutant, self._start
+        up, down = potentials.steps_by_count(self._exponents())
         gains = np.stack([up + down, up - down], axis=-1) / 2
         for done, row in enumerate(rows):
             flows = np.zeros((tables.sites, 2)) if martingale else None
-            if not arcs.run_arcs(tables, mutant, max_steps, key, row, flows, stop.flag):
+            if not arcs.run_arcs(tables, mutant, start, max_steps, key, row, flows, stop.flag):
                 return done
             if flows is not None:
                 row[DRIFT:] = (gains * flows).sum(axis=(1, 2))
@@ -55,6 +73,8 @@ class ArcRuns(RunEngine):
 
 
 class WallSeries(SeriesEngine):
+    """Trajectories on a cycle, without mutation."""
+
     name, version = "walls", 1
 
     def is_supported(self) -> bool:
@@ -62,7 +82,7 @@ class WallSeries(SeriesEngine):
 
     @cached_property
     def tables(self) -> walls.Tables:
-        return _tables(self.model)
+        return wall_tables(self.model)
 
     def pack_seconds(self, steps: int) -> float:
         # Walls thin out as the square root of time, down to a few.
@@ -76,37 +96,8 @@ class WallSeries(SeriesEngine):
 
 
 def _has_walls(model: Model) -> bool:
-    return model.graph.kind == "cycle" and is_papers_model(model)
-
-
-def _tables(model: Model) -> walls.Tables:
-    sites = model.graph.size
-    rightward = _conquests(model, model.benefits)
-    # In a mirror, wall x is wall -2 - x, and its two sides trade places.
-    mirrored = _conquests(model, model.benefits[::-1])
-    leftward = np.roll(mirrored[::-1, :, :, ::-1], -1, axis=-1).swapaxes(1, 2)
-    most = float((rightward + leftward).max())
-    moves = fixed_point(np.stack([rightward, leftward], axis=-1).ravel() / most)
-    places = np.arange(-1, sites + 1, dtype=np.int32) % sites
-    return walls.Tables(moves, places, sites, most / sites)
-
-
-def _conquests(model: Model, benefits: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The chance that site x fills site x + 1 if that dies, across a wall.
-
-    The axes are x's strategy, the gaps behind and ahead of the wall (1, 2 or more), and x.
-    """
-    own, behind, ahead = np.ix_((0, 1), (1, 2, 3), (1, 2, 3), (0,))[:3]
-    other = 1 - own
-
-    def fitness(offset: int, back: Any, middle: Any, front: Any) -> NDArray[np.float64]:
-        gifts = np.roll(benefits, 1 - offset) * back + np.roll(benefits, -1 - offset) * front
-        return 1 - model.w + model.w * (gifts - 2 * model.c * middle)
-
-    claim = fitness(0, np.where(behind > 1, own, other), own, other)
-    rival = fitness(2, other, other, np.where(ahead > 2, other, own))
-    # A lone site is certain to fall, but the wall on its far side claims the other half.
-    return np.where(ahead > 1, claim / (claim + rival), 0.5)
+    # Under birth-death the pace of a wall depends on the fitness of every site.
+    return model.graph.kind == "cycle" and model.rule != BIRTH_DEATH
 
 
 class _Walls(Pack):

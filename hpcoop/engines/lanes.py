@@ -1,125 +1,148 @@
-"""The engine for tori and general graphs: a replica in each bit of a vector."""
+"""The engines for any graph, rule and game: a replica in each bit of a vector."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.engines import potentials
-from hpcoop.engines.base import Engine, Key, Pack, RunCosts, RunEngine, SeriesEngine
-from hpcoop.engines.lane_tables import aligned, build_drift, build_tables, fitness_range
+from hpcoop.engines.alias import alias_table
+from hpcoop.engines.base import Engine, Key, Pack, RunCosts, RunEngine, SeriesEngine, numpy_stream
+from hpcoop.engines.lane_estimates import Estimates, estimates_of
+from hpcoop.engines.lane_ladders import aligned
+from hpcoop.engines.lane_tables import build_drift, build_tables
 from hpcoop.kernels import lane_runs, lane_series
-from hpcoop.kernels.lanes import Lanes, Tables
-from hpcoop.model import is_papers_model
+from hpcoop.kernels.lane_rules import Tables
+from hpcoop.kernels.lanes import LONGEST_WAIT, Lanes, Mutation
+from hpcoop.kernels.random import AliasTable
 from hpcoop.threads import Stop
 
 _RUN_WORDS, _SERIES_WORDS = 8, 2
-_SERIES_INFLATION = 0.12  # the most that correlation may add to the variance of a mean level
+_RUN_INFLATION = 2  # the most that correlation may add to the variance of a block of runs
+_SERIES_INFLATION = 0.12  # and to the variance of a mean level
 _LONGEST_ROUND = 1 << 21
+_WIDEST_SPAN = 300  # of the logarithm of fitness; beyond it, a product of two could underflow
+_MUTATION_SECONDS = 2e-8
+_NO_TABLE = AliasTable(np.empty(0, np.uint64), np.empty(0, np.uint32))
 
 
 class _LaneEngine(Engine):
-    name, version = "lanes", 1
+    name = "lanes"
 
     def is_supported(self) -> bool:
-        return is_papers_model(self.model) and self.model.graph.kind != "cycle"
-
-    # Two empirical upper estimates of the correlation between lanes, fitted on lattices, paths,
-    # stars, cliques and weighted networks. tests/verify.py measures what they leave.
-    @cached_property
-    def _site_correlation(self) -> float:
-        """From sharing the dying site, which matters if a few sites have much of the degree."""
-        degrees = self.model.graph.degrees
-        concentration = float(np.sum((degrees / degrees.sum()) ** 2))
-        return 0.25 * concentration + concentration**2
+        return self.estimates.fitness_span < _WIDEST_SPAN
 
     @cached_property
-    def _height_correlation(self) -> float:
-        """From sharing the heights of the fitness tests."""
-        model, degrees = self.model, self.model.graph.degrees
-        cost = model.w * model.c * float(np.sum(degrees**2) / degrees.sum()) / (1 - model.w)
-        return 0.15 * cost + 0.009 * self._tests_per_step
+    def estimates(self) -> Estimates:
+        return estimates_of(self.model)
 
     @cached_property
     def tables(self) -> tuple[Tables, int]:
         return build_tables(self.model)
 
-    @cached_property
-    def _tests_per_step(self) -> float:
-        """Roughly how often a step tests fitness before every lane has a parent."""
-        floor, ceiling = fitness_range(self.model)
-        return float(np.mean(np.minimum(ceiling / floor, 8 * ceiling / (1 - self.model.w)))) - 1
+    def new_lanes(self, words: int, round_steps: int, mutation: Mutation | None = None) -> Lanes:
+        """Lanes that hold only defectors, and are yet to be seeded.
 
-    def step_seconds(self) -> float:
+        Parameters
+        ----------
+        words : int
+            How many groups of 64 lanes there are.
+        round_steps : int
+            The most steps that one call of ``advance`` will take.
+        mutation : Mutation, optional
+            Where mutations fall, if there are any.
+        """
         graph = self.model.graph
-        proposal = 1e-8 if graph.kind == "torus" else 6e-9 * graph.adjacency.nnz / graph.size
-        return proposal * (1 + 2 * self._tests_per_step)
-
-    def new_lanes(self, words: int, round_steps: int) -> Lanes:
-        state = aligned(self.model.graph.size + 2, words)
+        state = aligned(graph.size + 2, words)
         state[-1] = ~state[-1]
         return Lanes(
             words=(0,) * words,
-            sites=self.model.graph.size,
+            sites=graph.size,
             state=state,
             changed=aligned(min(round_steps, _LONGEST_ROUND), words),
             digits=aligned(self.tables[1], words),
+            reached=aligned(max(2, np.diff(graph.adjacency.indptr).max()), words),
             own_noise=aligned(4, words),
             shared_noise=np.zeros(4, np.uint64),
+            mutation=mutation,
         )
 
 
 class LaneRuns(_LaneEngine, RunEngine):
+    """Runs to fixation, from any start. Up to 512 go at once."""
+
+    version = 2
     runs_are_independent = False
 
     def is_supported(self) -> bool:
-        to_fixation = self.invasion.target == self.model.graph.size
-        return super().is_supported() and self.invasion.starts_uniformly and to_fixation
+        return self.invasion.target == self.model.graph.size and super().is_supported()
 
     @property
     def runs_at_once(self) -> int:
         # The error bar measures the correlation, so this only keeps it from wasting runs.
-        return min(64 * _RUN_WORDS, 1 + int(2 / self._site_correlation))
+        return min(64 * _RUN_WORDS, 1 + int(_RUN_INFLATION / self.estimates.site_correlation))
+
+    @property
+    def starts_at_once(self) -> int:
+        """Runs that start together on the same sites tend to share their fate."""
+        if self.invasion.sites is None:
+            return self.runs_at_once
+        correlation = self.forecast.rho / self.invasion.founders
+        return 1 + int(min(_RUN_INFLATION / correlation, self.runs_at_once))
 
     def costs(self) -> RunCosts:
-        step, forecast = self.step_seconds(), self.forecast
-        return RunCosts(
-            step * forecast.run_steps / self.runs_at_once, 2 * step * forecast.fixation_steps
-        )
+        step, forecast = 3 * self.estimates.step_seconds, self.forecast
+        # Correlated runs are worth less. The estimate is an upper one, so half of it is charged.
+        worth = self.runs_at_once / (1 + self.runs_at_once * self.estimates.site_correlation / 2)
+        steps = max(forecast.run_steps / worth, 2 * self.model.graph.size / self.starts_at_once)
+        return RunCosts(step * steps, step * forecast.fixation_steps)
 
     def martingale_starts(self) -> NDArray[np.float64]:
-        return potentials.at_start(potentials.exponents(self.model, self.forecast.rate))
+        exponents = potentials.exponents(self.model, self.invasion.mutant)
+        return potentials.at_start(exponents, self.invasion)
 
     def run_blocks(
         self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
     ) -> int:
-        lanes = self.new_lanes(_RUN_WORDS, min(2 * self.model.graph.size, max_steps))
+        sites, invasion = self.model.graph.size, self.invasion
+        lanes = self.new_lanes(_RUN_WORDS, min(2 * sites, max_steps))
         runs = lane_runs.Runs(
-            resident=self.invasion.mutant - 1,
+            resident=invasion.mutant - 1,
             max_steps=max_steps,
             most_lanes=self.runs_at_once,
+            most_starts=self.starts_at_once,
+            founders=np.empty(0, np.int64) if invasion.sites is None else invasion.sites,
+            start_table=_NO_TABLE if invasion.chances is None else alias_table(invasion.chances),
             # The slower the steps, the more drift is worth sampling between them.
-            sampled_groups=1 + int(self._tests_per_step) if martingale else 0,
+            sampled_groups=1 + int(min(self.estimates.retries, 64)) if martingale else 0,
             live=np.zeros(_RUN_WORDS, np.uint64),
             began=np.zeros(64 * _RUN_WORDS, np.int64),
         )
-        exponents = potentials.exponents(self.model, self.forecast.rate)
-        drift = build_drift(self.model, exponents if martingale else exponents[:0])
+        exponents = np.empty((0, sites))
+        if martingale:
+            exponents = potentials.exponents(self.model, invasion.mutant)
+        drift = build_drift(self.model, exponents)
         return lane_runs.run_blocks(self.tables[0], lanes, runs, drift, key, rows, stop.flag)
 
 
 class LaneSeries(_LaneEngine, SeriesEngine):
-    def is_supported(self) -> bool:
-        return super().is_supported() and not self.mutation
+    """Trajectories, with or without mutation. Up to 128 go at once."""
+
+    version = 1
 
     @property
     def pack_width(self) -> int:
         # A hundred trajectories make too few packs to measure it, so it must be negligible.
-        correlation = self._site_correlation + self._height_correlation
+        correlation = self.estimates.site_correlation + self.estimates.height_correlation
         return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / correlation))
 
+    def step_seconds(self) -> float:
+        """Rough CPU time of one step of a pack."""
+        return self.estimates.step_seconds + self.mutation * self.pack_width * _MUTATION_SECONDS
+
     def pack_seconds(self, steps: int) -> float:
-        return 2e-4 + 2e-7 * self.model.graph.size + steps * self.step_seconds() / 2
+        return 2e-4 + 2e-7 * self.model.graph.size + steps * self.step_seconds()
 
     def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:
         return _LanePack(self, key, index, cooperators)
@@ -129,16 +152,20 @@ class _LanePack(Pack):
     def __init__(self, engine: LaneSeries, key: Key, index: int, cooperators: int) -> None:
         sites, width = engine.model.graph.size, engine.pack_width
         self._tables = engine.tables[0]
-        self._stride = 1 + int(0.05 / engine.step_seconds())
-        self._lanes = lanes = engine.new_lanes(_SERIES_WORDS, max(256, 2 * sites))
+        self._stride = 1 + int(0.04 / engine.step_seconds())
+        mutation = _mutation(engine.mutation, width, key, index) if engine.mutation else None
+        self._lanes = lanes = engine.new_lanes(_SERIES_WORDS, max(256, 2 * sites), mutation)
         lane_series.scatter(lanes, width, cooperators, key, index)
+        is_absorbed = mutation is None and cooperators in (0, sites)
         self.arrays = {
             "state": lanes.state,
             "own_noise": lanes.own_noise,
             "shared_noise": lanes.shared_noise,
-            "absorbed_at": np.full(width, -1 if 0 < cooperators < sites else 0, np.int64),
+            "absorbed_at": np.full(width, 0 if is_absorbed else -1, np.int64),
             "clock": np.zeros(2, np.int64),
         }
+        if mutation is not None:
+            self.arrays["mutation_wait"] = mutation.wait
 
     def fill(self, times: NDArray[np.int64], counts: NDArray[np.int32]) -> int:
         clock, ends = self.arrays["clock"], self.absorbed_at
@@ -151,3 +178,9 @@ class _LanePack(Pack):
 
     def first_state(self) -> NDArray[np.uint8]:
         return (self._lanes.state[:-2, 0] & np.uint64(1)).astype(np.uint8)
+
+
+def _mutation(chance: float, width: int, key: Key, index: int) -> Mutation:
+    scale = max(1 / math.log1p(-chance), -1e300) if chance < 1 else 0.0
+    wait = min(-scale * numpy_stream(key, index)[0].exponential(), LONGEST_WAIT)
+    return Mutation(width, scale, np.array([wait], np.int64))

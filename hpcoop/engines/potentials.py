@@ -6,32 +6,49 @@ A potential gives each site an exponent a_i. With m_i = 1 for a mutant,
 
 It is 0 at loss and 1 at fixation, so whatever the exponents are, rho = E h(start) + E sum over
 steps of the expected change of h. The nearer h is to the truth, the less that sum varies. Taking
-a_i = g times the site's share of the total degree cancels neutral drift, and the right rate g
-cancels most of selection.
+a_i = g times the site's reproductive value cancels neutral drift, and the right rate g cancels
+most of selection. Where g changes as the mutant spreads, a mixture of several rates follows it.
+
+Stored work holds sums of these potentials, so a change here or in ``selection`` needs new
+versions of the engines that use them.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcoop.engines.selection import Selection, fixation_curve, neutral_drift, selection_on
 from hpcoop.model import Model
+from hpcoop.model.invasion import Invasion
 
 Floats = NDArray[np.float64]
 COUNT = 4
 
 
-def exponents(model: Model, rate: float) -> Floats:
-    """A row for each potential: a guess at the best rate, one to each side, and one tilted.
+def exponents(model: Model, mutant: int, tilted: bool = True) -> Floats:
+    """A row for each potential: a guess at the best rate, one to each side, and a fourth.
 
-    The tilted one favours mutants in rich regions. Cycles go without, as their engine tallies
-    by the number of mutants alone.
+    Parameters
+    ----------
+    model : Model
+        Any rule and game.
+    mutant : int
+        1 for a cooperator, 0 for a defector.
+    tilted : bool
+        Whether the fourth may give more weight to regions that suit the mutant. Otherwise, or
+        if all regions are alike, it is one more rate.
     """
-    shares = model.graph.degrees / model.graph.degrees.sum()
-    reach = np.copysign(max(1.0, abs(rate) / 2), rate)
-    rates = np.clip(rate + reach * np.array([0, -1, 1, 1]), -30, 3 / shares.max())
+    values = neutral_drift(model.graph, model.rule).values
+    selection = selection_on(model, mutant)
+    rate, spread = _deciding_rates(selection, model.graph.size)
+    reach = math.copysign(max(1.0, abs(rate) / 2, 2 * spread), rate)
+    tilt = _tilt(model, selection, values) if tilted else np.zeros(1)
+    offsets = np.array([0, -1, 1, 1 if tilt.any() else -0.5])
+    rates = np.clip(rate + reach * offsets, -30, 3 / values.max())
     rates[np.abs(rates) < 1e-30] = 1e-30  # in effect the limit, where h is linear
-    rows = np.outer(rates, shares)
-    if model.graph.kind != "cycle":
-        rows[-1] *= 1 + 0.2 * _richness(model, shares)
+    rows = np.outer(rates, values)
+    rows[-1] *= 1 + math.copysign(0.2, rates[-1]) * tilt
     return rows
 
 
@@ -48,18 +65,40 @@ def steps_by_count(exponents: Floats) -> tuple[Floats, Floats]:
     return scale * rise, scale * fall
 
 
-def at_start(exponents: Floats) -> Floats:
-    """The mean of h over the places of a single mutant."""
-    return steps_by_site(exponents)[0].mean(axis=1)
+def at_start(exponents: Floats, invasion: Invasion) -> Floats:
+    """The mean of each potential at the start of a run.
+
+    Parameters
+    ----------
+    exponents : array
+        A row for each potential.
+    invasion : Invasion
+        Where runs start.
+    """
+    if invasion.sites is not None:
+        return np.expm1(-exponents[:, invasion.sites].sum(axis=1)) / np.expm1(
+            -exponents.sum(axis=1)
+        )
+    return np.average(steps_by_site(exponents)[0], axis=1, weights=invasion.chances)
 
 
-def _richness(model: Model, shares: Floats) -> Floats:
-    """The benefit that a lineage from each site will meet as it wanders, scaled into [-1, 1]."""
+def _deciding_rates(selection: Selection, sites: int) -> tuple[float, float]:
+    """The mean and the spread of the rate, over the range in which the chance of fixation rises."""
+    shares, _, chances = fixation_curve(selection, sites)
+    offsets, weights = (shares[1:] + shares[:-1] - 1) / 2, np.diff(chances)
+    mean = float(np.sum(weights * offsets))
+    spread = math.sqrt(np.sum(weights * (offsets - mean) ** 2))
+    return selection.rate + selection.slope * mean, abs(selection.slope) * spread
+
+
+def _tilt(model: Model, selection: Selection, values: Floats) -> Floats:
+    """The rates that a lineage from each site will meet as it wanders, scaled into [-1, 1]."""
     links, degrees = model.graph.adjacency, model.graph.degrees
-    met, total = links @ model.benefits / degrees, np.zeros(degrees.size)
+    met, total = selection.local_rates, np.zeros(degrees.size)
     for _ in range(min(2 + degrees.size // 4, 32)):
         met = links @ met / degrees
         total += met
-    total -= np.sum(shares * total)
+    total -= np.sum(values * total)
     spread = np.abs(total).max()
-    return total / spread if spread > 1e-6 * model.b else np.zeros_like(total)
+    is_felt = spread > 1e-6 * np.abs(selection.local_rates).max()
+    return total / spread if is_felt else np.zeros_like(total)

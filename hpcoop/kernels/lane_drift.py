@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcoop.kernels.dispatch import by_class
 from hpcoop.kernels.jit import inlined, kernel
-from hpcoop.kernels.lanes import Tables
+from hpcoop.kernels.lane_links import Links
+from hpcoop.kernels.lane_rules import Births, Contest, Tables
 from hpcoop.kernels.vectors import add_product, element, load, repeat, store, where
 
 GROUP = 32  # lanes whose drift is computed together
@@ -25,21 +27,46 @@ class Drift(NamedTuple):
     rise: NDArray[np.float64]  # 1 - exp(-a_i), over N and the potential's full range
     fall: NDArray[np.float64]  # exp(a_i) - 1, likewise
     is_level: NDArray[np.bool_]  # whether a_i is the same at all sites, so that sums can be reused
-    share: NDArray[np.float64]  # A_ij / d_i of each link
-    gift: NDArray[np.float64]  # w A_ij b_j
-    base: float  # 1 - w
-    cost: NDArray[np.float64]  # w c d_i
+    share: NDArray[np.float64]  # of each link from i to j: A_ij / k_i, or A_ij / k_j for births
+    own_share: NDArray[np.float64] | None  # 1 / k_i, if a site is among its own rivals
+    alone: NDArray[np.float64]  # (2, N): the fitness of each type among defectors
+    # A cooperating neighbour turns fitness F into F factor + gift. The first axis has one entry
+    # if that holds for both types, and else one for each.
+    factor: NDArray[np.float64]
+    gift: NDArray[np.float64]
     bits: NDArray[np.uint64]  # a group's state,
     fitness: NDArray[np.float64]  # its fitness
-    flip: NDArray[np.float64]  # and the chance that each site changes if it dies
+    flip: NDArray[np.float64]  # and N times the chance that a step changes each site
 
 
 @inlined
-def _claims(tables: Tables, drift: Drift, site: int) -> tuple[Any, Any]:
-    """The claim on a site of its neighbours of the other strategy, and of all of them."""
+def _fill_fitness(links: Links, drift: Drift) -> None:
+    bits, alone = drift.bits, drift.alone
+    for own in range(drift.gift.shape[0]):
+        for site in range(bits.size):
+            fitness = where(
+                bits[site], repeat(alone[1, site], _GROUP), repeat(alone[0, site], _GROUP)
+            )
+            for link in range(links.first_link[site], links.first_link[site + 1]):
+                gift, factor = repeat(drift.gift[own, link], _GROUP), drift.factor[own, link]
+                fitness = where(
+                    bits[links.neighbour[link]], add_product(gift, fitness, factor), fitness
+                )
+            if own:
+                fitness = where(bits[site], fitness, load(drift.fitness, site, _GROUP))
+            store(drift.fitness, site, fitness)
+
+
+@inlined
+def _claims(
+    links: Links, drift: Drift, own_share: NDArray[np.float64] | None, site: int
+) -> tuple[Any, Any]:
+    """The claim on a site of its rivals of the other type, and of all of them."""
     unlike = total = repeat(0.0, _GROUP)
-    for link in range(tables.first_link[site], tables.first_link[site + 1]):
-        parent, share = tables.neighbour[link], drift.share[link]
+    if own_share is not None:
+        total = load(drift.fitness, site, _GROUP) * own_share[site]
+    for link in range(links.first_link[site], links.first_link[site + 1]):
+        parent, share = links.neighbour[link], drift.share[link]
         fitness, differs = (
             load(drift.fitness, parent, _GROUP),
             drift.bits[parent] ^ drift.bits[site],
@@ -50,21 +77,44 @@ def _claims(tables: Tables, drift: Drift, site: int) -> tuple[Any, Any]:
 
 
 @inlined
-def _flip_chances(tables: Tables, drift: Drift) -> None:
-    """Fill ``drift.flip`` for the group of lanes in ``drift.bits``."""
-    bits, base = drift.bits, repeat(drift.base, _GROUP)
-    for site in range(bits.size):
-        fitness = where(bits[site], base - drift.cost[site], base)
-        for link in range(tables.first_link[site], tables.first_link[site + 1]):
-            fitness = where(bits[tables.neighbour[link]], fitness + drift.gift[link], fitness)
-        store(drift.fitness, site, fitness)
-    for site in range(0, bits.size, 2):  # division is the slowest part, so two sites share one
-        twin = min(site + 1, bits.size - 1)
-        unlike, total = _claims(tables, drift, site)
-        twin_unlike, twin_total = _claims(tables, drift, twin)
+def _comparisons(links: Links, drift: Drift) -> None:
+    for site in range(drift.bits.size):
+        own, flip = load(drift.fitness, site, _GROUP), repeat(0.0, _GROUP)
+        for link in range(links.first_link[site], links.first_link[site + 1]):
+            partner = links.neighbour[link]
+            other = load(drift.fitness, partner, _GROUP)
+            with_this = add_product(flip, other / (own + other), drift.share[link])
+            flip = where(drift.bits[partner] ^ drift.bits[site], with_this, flip)
+        store(drift.flip, site, flip)
+
+
+@inlined
+def _contest_flips(
+    rule: Contest, links: Links, drift: Drift, own_share: NDArray[np.float64] | None
+) -> None:
+    if own_share is not None and rule.one_partner:
+        _comparisons(links, drift)
+        return
+    for site in range(0, drift.bits.size, 2):  # division is slow, so two sites share one
+        twin = min(site + 1, drift.bits.size - 1)
+        unlike, total = _claims(links, drift, own_share, site)
+        twin_unlike, twin_total = _claims(links, drift, own_share, twin)
         inverse = 1.0 / (total * twin_total)
         store(drift.flip, site, unlike * twin_total * inverse)
         store(drift.flip, twin, twin_unlike * total * inverse)
+
+
+@inlined
+def _birth_flips(rule: Births, links: Links, drift: Drift, own_share: None) -> None:
+    total = repeat(0.0, _GROUP)
+    for site in range(drift.bits.size):
+        total += load(drift.fitness, site, _GROUP)
+    inverse_mean = float(drift.bits.size) / total
+    for site in range(drift.bits.size):
+        store(drift.flip, site, _claims(links, drift, own_share, site)[0] * inverse_mean)
+
+
+_fill_flips = by_class({Contest: _contest_flips, Births: _birth_flips})
 
 
 @inlined
@@ -84,7 +134,8 @@ def add_drift(
     tables: Tables, drift: Drift, resident: int, scale: float, totals: NDArray[np.float64]
 ) -> None:
     """Add ``scale`` times each potential's drift in the group of lanes in ``drift.bits``."""
-    _flip_chances(tables, drift)
+    _fill_fitness(tables.links, drift)
+    _fill_flips(tables.rule, tables.links, drift, drift.own_share)
     exponent = rises = falls = repeat(0.0, _GROUP)
     for potential in range(drift.exponent.shape[0]):
         if potential and drift.is_level[potential] and drift.is_level[potential - 1]:

@@ -1,6 +1,6 @@
 """Fixation runs in lanes.
 
-Lanes advance in rounds. After each, those that were absorbed are counted and given a new mutant,
+Lanes advance in rounds. After each, those that were absorbed are counted and given a new start,
 until a block has started all of its runs. Every run that was started is then finished.
 """
 
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.lane_drift import GROUP, Drift, add_drift
-from hpcoop.kernels.lanes import Lanes, Tables, advance, last_change, seed, uniform_lanes
-from hpcoop.kernels.random import ONE, Generator, draw, seeded, split
+from hpcoop.kernels.lane_rules import Tables, advance
+from hpcoop.kernels.lanes import Lanes, last_change, seed, uniform_lanes
+from hpcoop.kernels.random import ONE, AliasTable, Generator, draw, seeded, split, weighted_index
 from hpcoop.kernels.tally import (
     DRIFT,
     FIXED,
@@ -42,6 +43,9 @@ class Runs(NamedTuple):
     resident: int  # the residents' bit, in every position: 0 or -1
     max_steps: int
     most_lanes: int
+    most_starts: int  # in one round
+    founders: NDArray[np.int64]  # the sites of the first mutants; empty if one site is drawn
+    start_table: AliasTable  # that draws it; empty if all sites are equally likely
     sampled_groups: int  # whose drift is taken in each round; 0 when only counting
     live: NDArray[np.uint64]  # the lanes that hold a run
     began: NDArray[np.int64]  # the step at which each lane's run did
@@ -64,23 +68,39 @@ def _sample_drift(
 
 
 @inlined
+def _place_mutants(
+    lanes: Lanes, runs: Runs, word: int, bit: int, generator: Generator
+) -> Generator:
+    if runs.founders.size:
+        for founder in range(runs.founders.size):
+            lanes.state[runs.founders[founder], word] ^= ONE << bit
+        return generator
+    generator, bits = draw(generator)
+    if runs.start_table.keep.size:
+        site = weighted_index(runs.start_table, bits)
+    else:
+        site = np.uint64(split(bits, lanes.sites)[0])
+    lanes.state[site, word] ^= ONE << bit
+    return generator
+
+
+@inlined
 def _start_runs(
-    lanes: Lanes, runs: Runs, width: int, waiting: int, now: int, generator: Generator
+    lanes: Lanes, runs: Runs, width: int, most: int, now: int, generator: Generator
 ) -> tuple[int, Generator]:
-    """Put a mutant in each free lane among the first ``width``, while runs are waiting."""
+    """Start up to ``most`` runs in the free lanes among the first ``width``. Return how many."""
+    started = 0
     for word in range((width + 63) >> 6):
         usable = ~np.uint64(0) >> max(0, 64 * (word + 1) - width)
         free = usable & ~runs.live[word]
-        while free and waiting:
+        while free and started < most:
             bit = lowest_bit(free)
-            generator, bits = draw(generator)
-            site = np.uint64(split(bits, lanes.sites)[0])
-            lanes.state[site, word] ^= ONE << bit
+            generator = _place_mutants(lanes, runs, word, bit, generator)
             runs.began[np.uint64(64 * word + bit)] = now
             free &= free - ONE
-            waiting -= 1
+            started += 1
         runs.live[word] = usable ^ free
-    return waiting, generator
+    return started, generator
 
 
 @inlined
@@ -158,7 +178,9 @@ def run_blocks(
         while waiting or any_bit(load(runs.live, 0, lanes.words)):
             if is_set(stop):
                 return done
-            waiting, generator = _start_runs(lanes, runs, width, waiting, now, generator)
+            most = min(waiting, runs.most_starts)
+            started, generator = _start_runs(lanes, runs, width, most, now, generator)
+            waiting -= started
             generator, bits = draw(generator)
             sampled, bits = split(bits, steps)
             advance(tables, lanes, np.int64(0), sampled)

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import inlined, kernel
-from hpcoop.kernels.lanes import Lanes, Tables, advance, last_change, seed, uniform_lanes
+from hpcoop.kernels.lane_rules import Tables, advance
+from hpcoop.kernels.lanes import Lanes, last_change, seed, uniform_lanes
 from hpcoop.kernels.random import ONE, draw, seeded, split
 from hpcoop.kernels.vectors import element, lowest_bit, repeat, store, where
 
@@ -72,7 +73,8 @@ def run_lanes(
         if running and now < times[sample]:
             steps = min(lanes.changed.shape[0], times[sample] - now)
             advance(tables, lanes, np.int64(0), steps)
-            running -= _note_absorbed(lanes, now, steps, absorbed_at)
+            if lanes.mutation is None:
+                running -= _note_absorbed(lanes, now, steps, absorbed_at)
             now += steps
             continue
         _count_cooperators(lanes, totals)

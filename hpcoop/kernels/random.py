@@ -4,7 +4,7 @@ A generator is a tuple of four values, passed in and handed back, so that it sta
 Its counter keeps streams from different seeds apart for 2^64 draws.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -16,6 +16,13 @@ from hpcoop.kernels.vectors import load, store
 
 Generator = tuple[Any, Any, Any, Any]
 ONE = np.uint64(1)
+
+
+class AliasTable(NamedTuple):
+    """Walker's way to draw a weighted index: keep a uniform one, or else take its alias."""
+
+    keep: NDArray[np.uint64]  # the chance of that, times 2^64
+    alias: NDArray[np.uint32]
 
 
 @inlined
@@ -69,3 +76,12 @@ def fraction(typing: Any, bits: Any) -> Any:
         return builder.fmul(top, ir.DoubleType()(2.0**-53))
 
     return types.float64(types.uint64), emit
+
+
+@inlined
+def weighted_index(table: AliasTable, bits: int) -> int:
+    """From 64 random bits, an index with the chances that the table was made for."""
+    uniform, bits = split(bits, table.keep.size)
+    index = np.uint64(uniform)
+    alias = np.uint64(table.alias[index])
+    return index if bits < table.keep[index] else alias

@@ -211,3 +211,18 @@ def count_at_most(typing: Any, vector: Any, bound: Any) -> Any:
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The position of the lowest set bit of a non-zero word."""
     return types.int64(types.uint64), lambda _, builder, __, args: builder.cttz(args[0], _BIT(1))
+
+
+@intrinsic
+def single_bit(typing: Any, position: Any, like: Any) -> Any:
+    """A vector of words in which only the bit at ``position`` is set."""
+    vector = Vector(types.uint64, like.count)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bit = builder.shl(_WORD(1), builder.and_(args[0], _WORD(63)))
+        word = builder.lshr(args[0], _WORD(6))
+        bits, words = (_spread(context, builder, x, types.uint64, vector) for x in (bit, word))
+        is_its_word = builder.icmp_unsigned("==", words, words.type(list(range(vector.count))))
+        return builder.select(is_its_word, bits, bits.type(None))
+
+    return vector(types.int64, like), emit

@@ -1,10 +1,9 @@
 """A cycle as its domain walls. Wall x lies between sites x and x + 1, whose strategies differ.
 
 Only a site beside a wall can change, which moves the wall by one. The chances depend on the
-wall's place, the strategy on its left, and whether the next wall on each side is 1, 2 or more
-sites away. ``moves`` holds them all, so that idle steps can be skipped. In each *attempt* a
-uniformly chosen wall moves right, moves left or, seldom, stays. A step holds an attempt by a
-given wall with probability ``rate``.
+wall's place and the three sites on each side of it. ``moves`` holds them all, so that idle steps
+can be skipped. In each *attempt* a uniformly chosen wall moves right, moves left or, seldom,
+stays. A step holds an attempt by a given wall with probability ``rate``.
 """
 
 import math
@@ -20,20 +19,28 @@ from hpcoop.kernels.random import ONE, draw, fraction, split
 PLACE, LEFT_STRATEGY, GAP, PREVIOUS, NEXT = range(5)
 # Entries of its clock. NOW is the step of the latest attempt, or of the next one if DUE is set.
 NOW, DUE, WALLS, COOPERATORS, SAMPLES = range(5)
+# The ways that a side of a wall can look: which of its three sites differ from the nearest.
+SIDES = ((0, 1, 0), (0, 1, 1), (0, 0, 1), (0, 0, 0))
 
 
 class Tables(NamedTuple):
     """A model as the walls read it."""
 
-    moves: NDArray[np.uint64]  # for each of 18 N rows, the chances of right and left, times 2^64
+    moves: NDArray[np.uint64]  # for each of 32 N rows, the chances of right and left, times 2^64
     places: NDArray[np.int32]  # -1 to N, wrapped around: quicker than a branch
     sites: int
     rate: float
 
 
 @inlined
-def first_row(tables: Tables, left_strategy: int, left_gap: int, right_gap: int) -> int:
-    return (9 * left_strategy + 3 * min(left_gap, 3) + min(right_gap, 3) - 4) * tables.sites
+def side(gap: int, next_gap: int) -> int:
+    """The entry of ``SIDES`` for a wall whose first two gaps on one side are these."""
+    return min(gap, 3) - (gap + next_gap == 2)
+
+
+@inlined
+def first_row(tables: Tables, left_strategy: int, left_side: int, right_side: int) -> int:
+    return (16 * left_strategy + 4 * left_side + right_side) * tables.sites
 
 
 @inlined
@@ -57,9 +64,12 @@ def moved(tables: Tables, place: int, move: int) -> int:
 
 @inlined
 def _row_of(tables: Tables, walls: NDArray[np.int64], wall: int) -> int:
-    left_gap = walls[np.uint64(walls[wall, PREVIOUS]), GAP]
-    first = first_row(tables, walls[wall, LEFT_STRATEGY], left_gap, walls[wall, GAP])
-    return first + walls[wall, PLACE]
+    previous = np.uint64(walls[wall, PREVIOUS])
+    left, right = min(walls[previous, GAP], 3), min(walls[wall, GAP], 3)
+    if left == 1 or right == 1:  # seldom, so the further walls are seldom fetched
+        left = side(left, walls[walls[previous, PREVIOUS], GAP])
+        right = side(right, walls[walls[wall, NEXT], GAP])
+    return first_row(tables, walls[wall, LEFT_STRATEGY], left, right) + walls[wall, PLACE]
 
 
 @inlined

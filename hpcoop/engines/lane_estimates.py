@@ -1,0 +1,86 @@
+"""What a step of the lanes costs, and how much the lanes are correlated."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from hpcoop.engines.lane_ladders import Bounds, bounds_of, lane_scores
+from hpcoop.engines.selection import neutral_drift
+from hpcoop.model import Model
+from hpcoop.model.fitness import Scores, by_site
+from hpcoop.model.parameters import BIRTH_DEATH
+
+_CACHED_SITES = 1e5  # on larger graphs a step waits for memory
+
+
+class Estimates(NamedTuple):
+    """The correlations are empirical upper estimates, and tests/verify.py measures what they leave.
+
+    They were fitted on lattices, paths, stars, cliques and weighted networks.
+    """
+
+    fitness_span: float  # the logarithm of the highest fitness over the lowest
+    retries: float  # how often a step proposes again before every lane has a parent
+    step_seconds: float  # of 128 lanes
+    site_correlation: float  # from sharing the site, which matters if a few have much influence
+    height_correlation: float  # from sharing the heights of the fitness tests
+
+
+def estimates_of(model: Model) -> Estimates:
+    """Rough figures that need none of the lanes' tables.
+
+    Parameters
+    ----------
+    model : Model
+        Any rule and game.
+    """
+    scores = lane_scores(model)
+    bounds = bounds_of(model, scores)
+    span = float(bounds.log_ratio(bounds.ceiling.max(), bounds.floors.min()))
+    retries = _retries(model, bounds)
+    values = neutral_drift(model.graph, model.rule).values
+    concentration = float(np.sum(values**2))
+    return Estimates(
+        fitness_span=span,
+        retries=retries,
+        step_seconds=_proposal_seconds(model) * (1 + 2 * retries),
+        site_correlation=0.25 * concentration + concentration**2,
+        height_correlation=0.15 * float(np.sum(values * _own_effects(model, scores, bounds)))
+        + 0.009 * retries,
+    )
+
+
+def _retries(model: Model, bounds: Bounds) -> float:
+    """The least fit lane decides. It is assumed to meet the least fit rivals."""
+    floors, ceiling = bounds.floors, bounds.ceiling
+    if model.rule == BIRTH_DEATH:
+        both = np.stack([ceiling, floors.min(axis=0)])
+        high, low = special.logsumexp(both, axis=1) if bounds.exponential else both.mean(axis=1)
+        logarithms = bounds.log_ratio(high, low)
+    else:
+        # A test is needed only where the rivals are of both types.
+        of_fitter_type = math.log(8) + bounds.log_ratio(ceiling, floors.max(axis=0))
+        logarithms = np.minimum(bounds.log_ratio(ceiling, floors.min(axis=0)), of_fitter_type)
+    return max(0.0, float(np.mean(np.exp(np.minimum(logarithms, 100)))) - 1)
+
+
+def _proposal_seconds(model: Model) -> float:
+    graph, links = model.graph, model.graph.adjacency
+    counts = np.diff(links.indptr)
+    has_shortcuts = np.ptp(links.data) == 0 and not (4 % counts).any()
+    seconds = 8e-9 if has_shortcuts else 6e-9 * links.nnz / graph.size
+    return seconds * (1 + min(graph.size / _CACHED_SITES, 5))
+
+
+def _own_effects(model: Model, scores: Scores, bounds: Bounds) -> NDArray[np.float64]:
+    """By how much a site's own type can change its fitness, as a share of the fitter type's."""
+    among_defectors = scores.alone
+    among_cooperators = scores.alone + by_site(model.graph, scores.gain)
+    effects = [
+        -np.expm1(-bounds.log_ratio(pair.max(axis=0), pair.min(axis=0)))
+        for pair in (among_defectors, among_cooperators)
+    ]
+    return np.maximum(*effects)

@@ -1,0 +1,26 @@
+"""Functions with several forms, of which a kernel compiles only the one that it uses."""
+
+from typing import Any
+
+from numba import extending
+
+
+def by_class(forms: dict[type, Any]) -> Any:
+    """A function for kernels whose form is chosen by the class of its first argument.
+
+    Parameters
+    ----------
+    forms : dict
+        For each NamedTuple class, the ``inlined`` function that serves it.
+    """
+
+    def function(*args: Any) -> Any:
+        raise TypeError("only kernels can call this function")
+
+    options = dict(next(iter(forms.values())).targetoptions)
+
+    @extending.overload(function, jit_options=options, strict=False)
+    def choose(*args: Any) -> Any:
+        return forms[args[0].instance_class].py_func
+
+    return function

@@ -1,0 +1,243 @@
+"""The tuned engines under every rule and game: against exact chains, at strong selection."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from systems import COMBINATIONS, combination, exact_counts, star, weighted_graph
+from test_engine_law import assert_agrees
+
+import hpcoop
+from hpcoop import engines, games
+from hpcoop.engines.alias import alias_table
+from hpcoop.engines.cycle import ArcRuns, WallSeries
+from hpcoop.engines.lanes import LaneRuns, LaneSeries
+from hpcoop.engines.plain import PlainRuns, PlainSeries
+from hpcoop.model.invasion import invasion_of
+from hpcoop.model.parameters import RULES
+
+WEIGHTED, TORUS, CYCLE = weighted_graph(7, seed=1), hpcoop.torus(2, 4), hpcoop.cycle(7)
+ON_WALLS = [names for names in COMBINATIONS if names[0] != "birth-death"]
+KEY = np.array([1, 2], np.uint64)
+
+
+class FullWidth(LaneSeries):
+    """All lanes in use, however correlated: each must still follow the law."""
+
+    pack_width = 128
+
+
+def hardest(graph, rule, fitness="exponential", w=0.2):
+    """Gains of both signs that depend on the site's own type."""
+    return combination(graph, rule, "matrix", "accumulated", fitness, w)
+
+
+@pytest.fixture
+def simulate(monkeypatch):
+    def simulate(engine, model, method, runs, **options):
+        monkeypatch.setattr(engines, "RUN_ENGINES", [engine])
+        return hpcoop.fixation_probability(model, method, runs, seed=1, threads=1, **options)
+
+    return simulate
+
+
+def assert_exact(found, model, **options):
+    truth = hpcoop.fixation_probability(model, "exact", **options)
+    assert_agrees(found, truth.rho, truth.absorption_time, truth.fixation_time)
+
+
+@pytest.mark.parametrize("names", COMBINATIONS, ids="-".join)
+def test_runs_on_lanes(names, simulate):
+    for graph, method, mutant in (
+        (WEIGHTED, "martingale", "cooperator"),
+        (WEIGHTED, "count", "defector"),
+        (TORUS, "martingale", "defector"),
+    ):
+        model = combination(graph, *names)
+        assert_exact(simulate(LaneRuns, model, method, 3e4, mutant=mutant), model, mutant=mutant)
+
+
+@pytest.mark.parametrize("names", ON_WALLS, ids="-".join)
+def test_runs_on_arcs(names, simulate):
+    for graph, method, mutant in (
+        (CYCLE, "martingale", "cooperator"),
+        (CYCLE, "count", "defector"),
+        (hpcoop.cycle(3), "martingale", "defector"),
+    ):
+        model = combination(graph, *names, w=0.3)
+        assert_exact(simulate(ArcRuns, model, method, 3e4, mutant=mutant), model, mutant=mutant)
+
+
+@pytest.mark.parametrize("engine", [LaneRuns, ArcRuns])
+@pytest.mark.parametrize(
+    "change", [{"rule": "imitation"}, {"fitness": "linear"}, {"payoffs": "averaged"}, {"sigma": 0}]
+)
+def test_runs_of_another_model_would_be_noticed(engine, change, simulate):
+    model = hardest(CYCLE if engine is ArcRuns else WEIGHTED, "pairwise", w=0.3)
+    with pytest.raises(AssertionError):
+        assert_exact(simulate(engine, model.replace(**change), "martingale", 3e5), model)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("method", ["count", "martingale"])
+@pytest.mark.parametrize("start", ["temperature", [2], [1, 4]], ids=str)
+def test_starts_on_lanes(rule, method, start, simulate):
+    model = hardest(WEIGHTED, rule)
+    assert_exact(simulate(LaneRuns, model, method, 3e4, start=start), model, start=start)
+
+
+@pytest.mark.parametrize("start", [[0], [6], [2, 3], [5, 6, 0]], ids=str)
+def test_starts_on_arcs(start, simulate):
+    model = hardest(CYCLE, "imitation")
+    assert_exact(simulate(ArcRuns, model, "martingale", 3e4, start=start), model, start=start)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_lanes_match_the_plain_engine_past_the_exact_chain(rule, simulate):
+    model = hardest(weighted_graph(24, seed=3), rule, w=0.1)
+    tuned = simulate(LaneRuns, model, "martingale", 1e5)
+    plain = simulate(PlainRuns, model, "count", 5000)
+    assert_agrees(plain, tuned.rho, tuned.absorption_time, tuned.fixation_time)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_step_budget_is_exact(rule, simulate):
+    """Lanes look at it every 2N steps. A retry under birth-death must not count as a step."""
+    model, budget = hardest(WEIGHTED, rule, w=0.3), 4 * WEIGHTED.size
+    with pytest.warns(RuntimeWarning, match="unfinished"):
+        found = simulate(LaneRuns, model, "count", 4e4, max_steps=budget)
+    chance = exact_counts(model, 1, [budget])[0, 1:-1].sum()
+    inflated_error = np.sqrt(3 * chance * (1 - chance) / found.runs)
+    assert abs(found.unfinished / found.runs - chance) < 4 * inflated_error
+
+
+def final_counts(engine, steps, packs, cooperators=3):
+    """The cooperators after so many steps, with a row for each pack."""
+    counts = np.zeros((packs, engine.pack_width, 1), np.int32)
+    for index in range(packs):
+        pack = engine.start_pack(KEY, index, cooperators)
+        while not pack.fill(np.array([steps]), counts[index]):
+            pass
+    return counts[..., 0]
+
+
+def misfit(engine, truth, mutation, steps, packs):
+    """The p-value of the count of cooperators against the exact law.
+
+    Packs are independent, so Hotelling's test on their histograms allows for correlated lanes.
+    """
+    law = exact_counts(truth, 3, [steps], mutation)[0]
+    bins = np.unique(np.minimum(law.cumsum() * 6, 5.5).astype(int), return_inverse=True)[1]
+    expected = np.bincount(bins, law)
+    found = bins[final_counts(engine, steps, packs)]
+    gaps = np.stack([(found == k).mean(axis=1) - expected[k] for k in range(1, expected.size)])
+    mean, free = gaps.mean(axis=1), len(gaps)
+    distance = packs * mean @ np.linalg.solve(np.atleast_2d(np.cov(gaps)), mean)
+    return stats.f.sf(distance * (packs - free) / (free * (packs - 1)), free, packs - free)
+
+
+@pytest.mark.parametrize("names", COMBINATIONS, ids="-".join)
+def test_series_on_lanes(names):
+    for graph, mutation, steps in ((WEIGHTED, 0, 20), (TORUS, 0.05, 100)):
+        model = combination(graph, *names)
+        assert misfit(FullWidth(model, mutation), model, mutation, steps, 200) > 1e-4
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("mutation", [1e-3, 0.3, 1])
+@pytest.mark.parametrize("engine", [FullWidth, LaneSeries])
+def test_mutation_on_an_irregular_graph(rule, mutation, engine):
+    model = hardest(WEIGHTED, rule)
+    assert misfit(engine(model, mutation), model, mutation, 40, 400) > 1e-4
+
+
+@pytest.mark.parametrize("names", ON_WALLS, ids="-".join)
+def test_series_on_walls(names):
+    model = combination(CYCLE, *names, w=0.3)
+    assert misfit(WallSeries(model), model, 0, 15, 800) > 1e-4
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_series_of_another_model_would_be_noticed(rule):
+    model = hardest(TORUS, rule)
+    assert misfit(FullWidth(model, 0.06), model, 0.05, 100, 200) < 1e-4
+    assert misfit(FullWidth(model.replace(w=0.1), 0.05), model, 0.05, 100, 200) < 1e-4
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_mutations_are_not_shared(rule):
+    """From no cooperators, one step makes one with probability u / 2, in each lane by itself."""
+    mutants = final_counts(FullWidth(hardest(TORUS, rule), 0.1), 1, 500, 0).sum(axis=1)
+    assert mutants.mean() == pytest.approx(128 * 0.05, abs=4 * np.sqrt(128 * 0.05 / 500))
+    assert mutants.var() == pytest.approx(128 * 0.05 * 0.95, rel=4 * np.sqrt(2 / 500))
+
+
+def test_the_rarest_mutation_never_comes():
+    assert not final_counts(LaneSeries(hardest(TORUS, "pairwise"), 5e-324), 1000, 3, 0).any()
+
+
+def test_engines_refuse_what_they_would_get_wrong():
+    def arcs_support(rule="pairwise", **options):
+        model = hardest(CYCLE, rule)
+        return ArcRuns(model, invasion_of(model, **options)).is_supported()
+
+    assert arcs_support()
+    assert not arcs_support("birth-death")
+    assert not arcs_support(start=[1, 3])
+    assert not arcs_support(target=4)
+    assert not WallSeries(hardest(CYCLE, "birth-death")).is_supported()
+    assert not WallSeries(hardest(CYCLE, "pairwise"), 0.1).is_supported()
+    model = hardest(TORUS, "pairwise")
+    assert not LaneRuns(model, invasion_of(model, target=4)).is_supported()
+
+
+def test_birth_death_on_a_cycle_takes_the_right_time():
+    model = hpcoop.Model("cycle:12", game=games.Constant(2), rule="birth-death")
+    assert_exact(hpcoop.fixation_probability(model, "martingale", 1e5, seed=1), model)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("sites", [3, 10, 30, 64, 100, 1000])
+@pytest.mark.parametrize("w", [0, 0.01])
+def test_arcs_are_chosen_before_lanes_wherever_they_apply(rule, sites, w, monkeypatch):
+    monkeypatch.setattr(engines, "RUN_ENGINES", [LaneRuns, ArcRuns])
+    model = hpcoop.Model(hpcoop.cycle(sites), w=w, rule=rule)
+    chosen = engines.for_fixation(model, invasion_of(model))
+    assert chosen.name == ("lanes" if rule == "birth-death" else "arcs")
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("graph", [WEIGHTED, CYCLE], ids=["weighted", "cycle"])
+def test_a_large_constant_in_exponential_fitness_changes_nothing(rule, graph, simulate):
+    game = games.Matrix([[1.0, 0.5], [0.8, 0.0]])
+    model = hpcoop.Model(
+        graph, w=1, game=game, rule=rule, payoffs="averaged", fitness="exponential"
+    )
+    shifted = model.replace(game=games.Matrix(np.add(game.matrix, 2000)))
+    engine = ArcRuns if graph is CYCLE and rule != "birth-death" else LaneRuns
+    assert_exact(simulate(engine, shifted, "martingale", 3e4), model)
+
+
+@pytest.mark.filterwarnings("ignore:.*unfinished")  # the fittest site may breed for ever
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("w", [30, 1e200])
+@pytest.mark.parametrize("graph", [star(6), CYCLE], ids=["star", "cycle"])
+def test_extreme_selection_goes_to_an_engine_that_can_follow_it(rule, w, graph):
+    options = {"rule": rule, "payoffs": "averaged", "fitness": "exponential"}
+    model = hpcoop.Model(graph, w=w, game=games.Matrix([[3, 2], [1, 0]]), **options)
+    assert not isinstance(engines.for_series(model, 1000), LaneSeries)
+    found = hpcoop.fixation_probability(model, "martingale", 1000, seed=1, max_steps=1000)
+    assert np.isfinite([found.rho, found.stderr]).all()
+    fixed = np.count_nonzero(final_counts(PlainSeries(model), 1000, 300, 1) == graph.size)
+    table = [[found.fixations, 1000 - found.fixations], [fixed, 300 - fixed]]
+    assert stats.fisher_exact(table).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_alias_table_gives_each_index_its_chance(seed):
+    generator = np.random.default_rng(seed)
+    weights = generator.lognormal(0, seed, generator.integers(1, 60)).round(1) + (seed < 9) / 10
+    weights[0] += 0.1 * seed
+    keep, alias = alias_table(weights)
+    keep = keep / 2.0**64
+    chances = (keep + np.bincount(alias, 1 - keep, weights.size)) / weights.size
+    np.testing.assert_allclose(chances, weights / weights.sum(), rtol=1e-12, atol=1e-14)
