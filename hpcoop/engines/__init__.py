@@ -44,7 +44,13 @@ def for_fixation(
 def for_series(model: Model, steps: int, mutation: float = 0.0) -> SeriesEngine:
     """The number of trajectories has no say, so that more of them extend the same series."""
     able = _able(model, (engine(model, mutation) for engine in SERIES_ENGINES))
-    return min(able, key=lambda engine: engine.pack_seconds(steps) / engine.pack_width)
+
+    def seconds_each(engine: SeriesEngine) -> float:
+        # A pack costs the same if only a few trajectories are wanted. And among engines that take
+        # no time to speak of, the first in the list is kept, which spares compiling another.
+        return max(engine.pack_seconds(steps) / min(engine.pack_width, 8), 3e-4)
+
+    return min(able, key=seconds_each)
 
 
 def _able(model: Model, engines: Iterable[_Engine]) -> list[_Engine]:
