@@ -7,6 +7,7 @@ from systems import REFERENCE, complete, exact_counts, reference_model, rough, s
 
 import hpcoop
 from hpcoop import engines
+from hpcoop.engines.cycle import WallSeries
 from hpcoop.engines.lanes import LaneSeries
 from hpcoop.engines.plain import PlainRuns, PlainSeries
 
@@ -176,6 +177,7 @@ def test_absorption_is_timed_to_the_step(name, engine, monkeypatch):
 
 def test_walls_match_lanes_on_a_long_cycle(monkeypatch):
     model = rough(hpcoop.cycle(500), 0.1)
+    use(monkeypatch, WallSeries)
     walls = hpcoop.time_series(model, 1e5, 1000, 0.5, 5, seed=8)
     use(monkeypatch, LaneSeries)
     lanes = hpcoop.time_series(model, 1e5, 1000, 0.5, 5, seed=8)

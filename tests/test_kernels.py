@@ -38,12 +38,19 @@ def test_each_word_of_a_vector_follows_numpys_sfc64():
 # work would be mixed with work of another stream.
 FINGERPRINTS = {
     ("arcs/1", "cycle"): (1764, 0.0928273296, 515.00131),
-    ("walls/1", "cycle"): (6062,),
-    ("lanes/1", "torus"): (1387, 0.0671017024, 523.6606, 13118),
-    ("lanes/1", "weighted"): (1034, 0.0518305744, 179.18675, 7844),
+    ("arcs/2", "cycle"): (1764, 0.0928147105, 515.00131),
+    ("lanes/1", "torus"): (1387, 0.0671017024, 523.6606),
+    ("lanes/1", "weighted"): (1034, 0.0518305744, 179.18675),
+    ("lanes/2", "torus"): (1387, 0.0670995096, 523.6606),
+    ("lanes/2", "weighted"): (1034, 0.0518678756, 179.18675),
     ("events/1", "grid"): (311, 0.0636901, 9658.93),
-    ("plain/1", "extreme"): (0, 0.0, 9.0244, 796),
-    ("plain/2", "extreme"): (0, 0.0, 9.0484, 1084),
+    ("plain/1", "extreme"): (0, 0.0, 9.0244),
+    ("plain/2", "extreme"): (0, 0.0, 9.0484),
+    ("series walls/1", "cycle"): (6062,),
+    ("series lanes/1", "torus"): (13118,),
+    ("series lanes/1", "weighted"): (7844,),
+    ("series plain/1", "extreme"): (796,),
+    ("series plain/2", "extreme"): (1084,),
 }
 
 
@@ -63,7 +70,7 @@ def fingerprints():
         found[task.stream.split()[0], name] += numbers
         levels = hpcoop.time_series(model, 3000, 100, 0.5, 3, seed=1).level
         task = SeriesTask(model, SeriesRequest(3000, 100, 0.5, 3), 1)
-        found[task.stream.split()[0], name] += (round(levels.sum() * model.graph.size),)
+        found[f"series {task.stream.split()[0]}", name] += (round(levels.sum() * model.graph.size),)
     model, request = segregated("grid:40x40", 0.05), FixationRequest("martingale", 5e3, target=100)
     task = FixationTask(model, request, 1, {"engine": "events"})
     runs = task.estimate(complete(task))

@@ -21,7 +21,7 @@ from hpcoop.engines.wall_tables import wall_tables
 from hpcoop.kernels import arcs, walls
 from hpcoop.kernels.tally import DRIFT
 from hpcoop.model import Model
-from hpcoop.model.parameters import BIRTH_DEATH
+from hpcoop.model.parameters import DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
 
 _ATTEMPTS_PER_CALL = 2_000_000
@@ -97,7 +97,7 @@ class WallSeries(SeriesEngine):
 
 def _has_walls(model: Model) -> bool:
     # Under birth-death the pace of a wall depends on the fitness of every site.
-    return model.graph.kind == "cycle" and model.rule != BIRTH_DEATH
+    return model.graph.kind == "cycle" and model.rule in (DEATH_BIRTH, IMITATION, PAIRWISE)
 
 
 class _Walls(Pack):

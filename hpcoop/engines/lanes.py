@@ -16,8 +16,10 @@ from hpcoop.kernels import lane_runs, lane_series
 from hpcoop.kernels.lane_rules import Tables
 from hpcoop.kernels.lanes import LONGEST_WAIT, Lanes, Mutation
 from hpcoop.kernels.random import AliasTable
+from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
 
+_RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)  # those that the kernels know
 _RUN_WORDS, _SERIES_WORDS = 8, 2
 _RUN_INFLATION = 2  # the most that correlation may add to the variance of a block of runs
 _SERIES_INFLATION = 0.12  # and to the variance of a mean level
@@ -31,7 +33,7 @@ class _LaneEngine(Engine):
     name = "lanes"
 
     def is_supported(self) -> bool:
-        return self.estimates.fitness_span < _WIDEST_SPAN
+        return self.model.rule in _RULES and self.estimates.fitness_span < _WIDEST_SPAN
 
     @cached_property
     def estimates(self) -> Estimates:

@@ -17,7 +17,7 @@ def by_class(forms: dict[type, Any]) -> Any:
     def function(*args: Any) -> Any:
         raise TypeError("only kernels can call this function")
 
-    options = dict(next(iter(forms.values())).targetoptions)
+    options = next(iter(forms.values())).targetoptions.copy()
 
     @extending.overload(function, jit_options=options, strict=False)
     def choose(*args: Any) -> Any:
