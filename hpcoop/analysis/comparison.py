@@ -5,15 +5,16 @@ z = (rho - rho_exact) / rho_stderr is standard normal if the simulation and its 
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hpcoop import checks, theory
 from hpcoop.checks import InputError
-from hpcoop.model import Model
-from hpcoop.model.invasion import invasion_of
+from hpcoop.model import Model, baseline_of, is_papers_model, model_from
+from hpcoop.model.invasion import Start, checked_start, invasion_of
+from hpcoop.model.parameters import settings_of
 from hpcoop.tasks import intervals
 from hpcoop.theory import exact
 
@@ -21,6 +22,12 @@ if TYPE_CHECKING:
     from hpcoop.store import Results
 
 _ADDED = ("rho_exact", "ratio_exact", "formula", "rho_formula", "ratio_formula")
+
+
+class _Question(NamedTuple):
+    mutant: str
+    start: Start
+    target: int | None
 
 
 def compare_with_theory(
@@ -31,7 +38,8 @@ def compare_with_theory(
     The added columns are rho_exact, ratio_exact and z, from the exact chain; and rho_formula
     and ratio_formula, from the formula that the column formula names: that of the uniform
     cycle, S19 for the checkerboard or S21 for the segregated cycle. They are NaN where none
-    applies. z is NaN for a point that was itself solved exactly.
+    applies: the formulas hold only for fixation in the paper's model, from a uniform start.
+    z is NaN for a point that was itself solved exactly.
 
     Parameters
     ----------
@@ -44,17 +52,18 @@ def compare_with_theory(
     """
     points = results.fixation if points is None else points
     solve = _Solver(checks.number("seconds", seconds, 0))
+    start = checked_start(results.options.get("fixation", {}).get("start", "uniform"))
     rows = []
     for row in points.to_dict("records"):
         graph = results.graph(row["graph"])
-        game = {"b": row["b"], "c": row["c"], "w": row["w"]}
         landscape = results.landscape(row["graph"], row["landscape"])
-        model = Model(graph, landscape, sigma=row["sigma"], **game)
+        model = model_from(graph, landscape, settings_of(row))
+        question = _Question(row["mutant"], start, row.get("target") or None)
         if row["method"] == "exact" and row["rho0_stderr"] == 0 and math.isfinite(row["ratio"]):
             rho, rho0 = row["rho"], row["rho0"]
         else:
-            rho, rho0 = solve(model, row["mutant"]), solve(Model(graph, **game), row["mutant"])
-        name, formula, formula0 = _formula(model, row["mutant"])
+            rho, rho0 = solve(model, question), solve(baseline_of(model), question)
+        name, formula, formula0 = _formula(model, question)
         rows.append((rho, _ratio(rho, rho0), name, formula, _ratio(formula, formula0)))
     added = pd.DataFrame(rows, columns=_ADDED)
     table = points.assign(**{name: added[name].to_numpy() for name in _ADDED})
@@ -72,26 +81,27 @@ class _Solver:
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
-        self._solved: dict[tuple[str, str], float] = {}
+        self._solved: dict[tuple[str, _Question], float] = {}
 
-    def __call__(self, model: Model, mutant: str) -> float:
-        key = (model.digest, mutant)
-        if key not in self._solved and (cost := exact.seconds(model)) <= self._seconds:
+    def __call__(self, model: Model, question: _Question) -> float:
+        key, invasion = (model.digest, question), invasion_of(model, *question)
+        if key not in self._solved and (cost := exact.seconds(model, invasion)) <= self._seconds:
             self._seconds -= cost
             try:
-                self._solved[key] = exact.solve(model, invasion_of(model, mutant)).rho
+                self._solved[key] = exact.solve(model, invasion).rho
             except InputError:  # too small a rho for doubles
                 self._solved[key] = math.nan
         return self._solved.get(key, math.nan)
 
 
-def _formula(model: Model, mutant: str) -> tuple[str, float, float]:
+def _formula(model: Model, question: _Question) -> tuple[str, float, float]:
     """The name of the formula that fits a model, its rho, and its rho0.
 
     The values decide, not the landscape's name, so that a rotated pattern from a file counts.
     """
     values, sites = model.landscape, model.graph.size
-    if model.graph.kind != "cycle":
+    mutant, start, target = question
+    if model.graph.kind != "cycle" or not is_papers_model(model) or start != "uniform" or target:
         return "", math.nan, math.nan
     borders = np.count_nonzero(values != np.roll(values, 1))
     balanced = np.all(np.abs(values) == 1) and values.sum() == 0

@@ -28,13 +28,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
 from hpcoop import checks
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings, tables
 from hpcoop.checks import InputError
 from hpcoop.tasks import intervals
 
 _Array = NDArray[np.float64]
 _EXACT = 1e-12  # the relative error given to exact points, so that weights stay finite
-_COLUMNS = (*tables.PARAMETERS, "sci", "rho", "rho0", "rho0_stderr", "ratio", "kind", "family")
+_COLUMNS = (*settings.PLACES, "sci", "rho", "rho0", "rho0_stderr", "ratio", "kind", "family")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
             f"a line needs 3 landscapes, and {len(varied) - len(points)} of these {len(varied)} "
             "have no ratio, or only bounds on it: rho or rho0 needs more runs or a larger max_steps"
         )
-    tables.require_one(points, tables.parameters_but("landscape"))
+    settings.require_one(points, but=["landscape"])
     chosen = _chosen(points, through)
     # Equal landscapes under two names are one computation, and must count once.
     repeated = points[chosen].duplicated(["sci", "rho", "rho_stderr"]).to_numpy()
@@ -98,7 +98,7 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
     x, y = points["sci"].to_numpy(float), points["ratio"].to_numpy(float)
     if fitted.sum() < 3 or np.ptp(x[fitted]) <= 1e-9 * np.abs(x[fitted]).max():
         raise InputError(
-            f"a line needs 3 landscapes with sigma_rel above 0 and unequal SCI, and "
+            f"a line needs 3 landscapes with a sigma other than 0 and unequal SCI, and "
             f"{fitted.sum()} distinct ones have a ratio here: add landscapes to the job"
         )
 

@@ -19,7 +19,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings, tables
+from hpcoop.model.parameters import PARAMETERS
 from hpcoop.tasks import intervals
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 _Array = NDArray[np.float64]
 _FEWEST_FOR_ERROR = 5  # the spread of fewer trajectories can be tiny by chance
-_FROM_TABLE = ("point", *tables.PARAMETERS, "kind", "family", "sci", "partial", "time")
+_FROM_TABLE = ("point", *settings.PLACES, *PARAMETERS, "kind", "family", "sci", "partial", "time")
 _COLUMNS = (
     *_FROM_TABLE,
     *("level", "level_stderr", "trajectories", "persisting", "fixed", "extinct"),

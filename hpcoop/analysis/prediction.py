@@ -11,7 +11,15 @@ import numpy as np
 from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed
-from hpcoop.model import Model, baseline_of
+from hpcoop.model import baseline_of, model_from
+from hpcoop.model.parameters import (
+    GOODS,
+    PARAMETERS,
+    Settings,
+    baseline_settings,
+    checked_settings,
+    described,
+)
 from hpcoop.space import correlation
 from hpcoop.space.readers import Landscape
 from hpcoop.tasks import doubts
@@ -42,10 +50,7 @@ class Prediction:
         self,
         landscape: Landscape,
         *,
-        b_over_c: float,
-        sigma_rel: float,
-        c: float,
-        w: float,
+        settings: Settings,
         alpha: float,
         method: str,
         runs: Any,
@@ -57,11 +62,8 @@ class Prediction:
         coarsened: int = 1,
     ) -> None:
         self._graph, self._values = landscape.graph, landscape.values
-        b = checks.number("b_over_c", b_over_c, 0) * checks.number("c", c, 0)
-        if c == 0:
-            raise InputError("c is 0, so b = b_over_c * c would be 0 too: give a c above 0")
-        self._sigma_rel = checks.number("sigma_rel", sigma_rel, 0, 1)
-        self._model = Model(self._graph, self._values, b=b, sigma=sigma_rel * b, c=c, w=w)
+        self._settings = checked_settings(settings)
+        self._model = model_from(self._graph, self._values, self._settings)
         self._alpha, self._exact_sci = checks.number("alpha", alpha, 0), exact_sci
         self._request = FixationRequest(method, runs, rel_error)
         self._seed, self._threads = checked_seed(seed), checked_threads(threads)
@@ -72,7 +74,7 @@ class Prediction:
         self.figures: dict[str, Any] = {
             **{"graph": self._graph.name, "sites": self._graph.size},
             **{"mean": float(self._values.mean()), "alpha": alpha, "seed": seed},
-            **{"b_over_c": b_over_c, "sigma_rel": sigma_rel, "c": c, "w": w},
+            **{name: self._settings.get(name) for name in PARAMETERS},
             **dict.fromkeys(("sci", "sci_stderr", *_LATER)),
             "notes": [f"{self._graph.name}: {note}" for note in self._graph.notes]
             + [*landscape.notes],
@@ -113,8 +115,7 @@ class Prediction:
         yield "shuffles", f"{rank} (mean {found.mean:.4g}, sd {found.spread:.3g}{over_gaps})"
 
     def _game(self) -> Iterator[Line]:
-        game = "b/c = {b_over_c:g}, sigma_rel = {sigma_rel:g}, c = {c:g}, w = {w:g}"
-        yield "game", game.format(**self.figures)
+        yield "game", described(self._settings).replace("b_over_c", "b/c")
 
     def _fixation(self) -> Iterator[Line]:
         tasks = self._chosen_tasks()
@@ -168,6 +169,8 @@ class Prediction:
         self.figures.update(zip(keys, numbers, strict=True))
 
     def _threshold(self) -> Iterator[Line]:
+        if self._settings["game"] not in GOODS:  # it has no b and c
+            return
         label, seconds = "critical b/c", threshold.seconds(self._graph)
         if math.isinf(seconds):
             most = f"{threshold.MAX_SITES:,}"
@@ -185,9 +188,10 @@ class Prediction:
             yield label, self._critical_ratio()
 
     def _critical_ratio(self) -> str:
+        options = {name: self._settings[name] for name in ("sigma_rel", "game", "rule", "payoffs")}
         try:
             with warnings.catch_warnings(action="ignore"):
-                ratio = threshold.critical_ratio(self._graph, self._values, self._sigma_rel)
+                ratio = threshold.critical_ratio(self._graph, self._values, **options)
         except InputError as error:
             return f"not computed: {error}"
         if math.isinf(ratio):
@@ -199,7 +203,7 @@ class Prediction:
     def _tasks(self, request: FixationRequest) -> list[FixationTask]:
         """The work for rho, and for rho0 unless that is the same."""
         own = self._model
-        baseline = [baseline_of(own)] if own.sigma else []
+        baseline = [baseline_of(own)] if self._settings != baseline_settings(self._settings) else []
         return [FixationTask(model, request, self._seed) for model in (own, *baseline)]
 
     def _chosen_tasks(self) -> list[FixationTask]:

@@ -6,21 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hpcoop.analysis import settings
 from hpcoop.checks import InputError
 from hpcoop.tasks import intervals
 
-#: Together these name a point of a sweep.
-PARAMETERS = ("graph", "landscape", "b_over_c", "sigma_rel", "c", "w")
 _COUNTS = ("fixations", "unfinished", "runs")
 _OF_BASELINE = {
     **{f"rho{end}": f"rho0{end}" for end in ("", "_stderr", "_low", "_high")},
     **{name: f"rho0_{name}" for name in _COUNTS},
 }
-
-
-def parameters_but(*varied: str) -> list[str]:
-    """The columns that stay fixed while ``varied`` change."""
-    return [name for name in PARAMETERS if name not in varied]
 
 
 def require_rows(table: pd.DataFrame, columns: Iterable[str]) -> None:
@@ -35,17 +29,6 @@ def require_rows(table: pd.DataFrame, columns: Iterable[str]) -> None:
             raise InputError(f"the table has no column {name!r}: it has {', '.join(table.columns)}")
     if table.empty:
         raise InputError("the table has no rows: check the selection, and that the sweep has run")
-
-
-def require_one(table: pd.DataFrame, columns: Iterable[str]) -> None:
-    """Refuse a table that mixes values of a column, which would pool unlike points."""
-    for name in columns:
-        values = table[name].drop_duplicates().tolist()
-        if len(values) > 1:
-            raise InputError(
-                f"the table mixes {len(values)} values of {name}: "
-                f'select one, as in table.query("{name} == {values[-1]!r}")'
-            )
 
 
 def measured(points: pd.DataFrame, value: str = "rho") -> pd.DataFrame:
@@ -106,8 +89,8 @@ def _unfinished_share(points: pd.DataFrame, value: str) -> pd.Series:
 
 
 def heterogeneous(points: pd.DataFrame) -> pd.DataFrame:
-    """The points whose benefit varies from site to site."""
-    return points[(points["sigma_rel"] > 0) & (points["kind"] != "uniform")]
+    """The points in which the landscape has an effect."""
+    return points[(settings.strength(points) > 0) & (points["kind"] != "uniform")]
 
 
 def last_samples(series: pd.DataFrame) -> pd.DataFrame:
@@ -115,8 +98,8 @@ def last_samples(series: pd.DataFrame) -> pd.DataFrame:
     return series.sort_values(["point", "time"]).drop_duplicates("point", keep="last")
 
 
-def with_baselines(points: pd.DataFrame) -> pd.DataFrame:
-    """The points, with each landscape's ratio of exactly 1 at sigma = 0 filled in.
+def with_baselines(points: pd.DataFrame, x: str = "sigma_rel") -> pd.DataFrame:
+    """The ``points``, with each landscape's ratio of exactly 1 at a strength ``x`` of 0.
 
     A sweep stores the baseline once for all landscapes, but a curve or a map of one landscape
     starts from it. Its own row is dropped, unless the table has nothing else.
@@ -124,11 +107,13 @@ def with_baselines(points: pd.DataFrame) -> pd.DataFrame:
     others = points[points["kind"] != "uniform"]
     if others.empty:
         return points
-    starts = others.drop_duplicates(parameters_but("sigma_rel"))
+    starts = settings.distinct(others, but=[x]).copy()
+    starts[x] = 0.0
+    starts = starts[settings.strength(starts) == 0]  # no other strength may be left
     of_baseline = {
         name: starts[source] for name, source in _OF_BASELINE.items() if source in starts
     }
     exactly_one = {name: 1.0 for name in ("ratio", "ratio_low", "ratio_high") if name in starts}
-    starts = starts.assign(unfinished=0, sigma_rel=0.0, ratio_stderr=0.0, **exactly_one)
+    starts = starts.assign(unfinished=0, ratio_stderr=0.0, **exactly_one)
     starts = starts.assign(**of_baseline)
-    return pd.concat([others, starts], ignore_index=True).drop_duplicates(list(PARAMETERS))
+    return settings.distinct(pd.concat([others, starts], ignore_index=True))

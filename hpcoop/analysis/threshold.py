@@ -21,7 +21,8 @@ from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 from scipy import optimize, stats
 
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings, tables
+from hpcoop.model.parameters import parameters_of
 from hpcoop.tasks.intervals import NORMAL_95
 
 if TYPE_CHECKING:
@@ -32,14 +33,16 @@ _EXACT = 1e-9  # the error of exact points
 _SMALL_WINDOW = 30
 _MISFIT = 1e-3  # seldom by chance: a window shrunk by chance would follow the noise
 _SIGNIFICANT = 4  # standard errors; a sweep may have thousands of curves, all of them flat
+_OF_GOODS = [each.name for each in parameters_of("donation")]
 _NONE = (np.nan, np.nan)
 
 
 def thresholds(results: "Results", points: pd.DataFrame | None = None) -> pd.DataFrame:
-    """The threshold b/c for each graph, landscape, sigma_rel, c and w that has several b/c.
+    """The threshold b/c of each graph, landscape and setting of the game that has several b/c.
 
     The table has the columns threshold and threshold_stderr, and b_over_c_low and b_over_c_high,
     the range that was searched. The first two are NaN unless rho clearly crosses 1/N there.
+    Only fixation from a uniformly drawn site is measured against 1/N, so other points get no row.
 
     Parameters
     ----------
@@ -48,19 +51,29 @@ def thresholds(results: "Results", points: pd.DataFrame | None = None) -> pd.Dat
     points : DataFrame, optional
         The rows of ``results.fixation`` to use (by default all).
     """
-    keys = tables.parameters_but("b_over_c")
     rows = []
-    usable = tables.measured(results.fixation if points is None else points)
-    for key, curve in usable.groupby(keys, sort=False):
+    usable = against_neutral(results, results.fixation if points is None else points)
+    usable = usable.dropna(subset="b_over_c")
+    keys = [
+        name for name in (*settings.PLACES, *_OF_GOODS) if name in usable and name != "b_over_c"
+    ]
+    for curve in settings.split(usable, keys):
         curve = curve.drop_duplicates("b_over_c").sort_values("b_over_c")
         if len(curve) < 2:
             continue
         x, rho, stderr = curve[["b_over_c", "rho", "rho_stderr"]].to_numpy(float).T
         size = results.graph(curve["graph"].iloc[0]).size
         root = crossing(x, np.log(size * rho), stderr / rho, tables.unfinished_error(curve) / rho)
-        rows.append((*key, *root, x[0], x[-1]))
+        rows.append((*curve[keys].iloc[0], *root, x[0], x[-1]))
     found = ["threshold", "threshold_stderr", "b_over_c_low", "b_over_c_high"]
     return pd.DataFrame(rows, columns=[*keys, *found])
+
+
+def against_neutral(results: "Results", points: pd.DataFrame) -> pd.DataFrame:
+    """Those ``points`` of the ``results`` with a measured rho whose neutral value is 1/N."""
+    known = tables.measured(points)
+    uniform = results.options.get("fixation", {}).get("start") == "uniform"
+    return known[np.full(len(known), uniform) & (known.get("target", 0) == 0)]
 
 
 def crossing(

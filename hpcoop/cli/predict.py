@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hpcoop.checks import InputError
+from hpcoop.cli.model_flags import given_settings, model_flags
 from hpcoop.cli.reading_flags import read_files, reading_flags
 
 if TYPE_CHECKING:
@@ -21,10 +22,7 @@ def _flag(name: str, description: str, **settings: Any) -> Callable[[Any], Any]:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path, readable=False))
-@_flag("--b-over-c", "Mean benefit over cost.", default=20.0)
-@_flag("--sigma-rel", "Heterogeneity sigma / b, from 0 to 1.", default=1.0)
-@_flag("--c", "Cost.", default=0.125)
-@_flag("--w", "Strength of selection.", default=0.01)
+@model_flags
 @_flag("--alpha", "Exponent of distance in SCI.", default=0.5)
 @_flag(
     "--rel-error", "Relative error of rho and rho0.  [default: 1e-3 to 1e-2, by size]", type=float
@@ -52,7 +50,8 @@ def predict(file: Path, graph: str | None, plot: Path | None, as_json: bool, **f
     try:
         coarsened = flags["coarsen"] or 1
         landscape = read_files(file, graph, flags)
-        prediction = Prediction(landscape, coarsened=coarsened, **flags)
+        settings = given_settings(flags)
+        prediction = Prediction(landscape, settings=settings, coarsened=coarsened, **flags)
         if plot is not None:
             _draw(landscape, plot, file, graph)
         for label, text in prediction.lines():

@@ -39,6 +39,7 @@ class Parameter(NamedTuple):
     meaning: str
     games: tuple[str, ...] = GAMES  # those that it applies to
     scales_landscape: bool = False  # then it is 0 in the baseline that gives rho0
+    axis: str = ""  # the label of a plot's axis, ending in a symbol; by default ``label``
 
     @property
     def is_number(self) -> bool:
@@ -47,6 +48,11 @@ class Parameter(NamedTuple):
     @property
     def is_matrix(self) -> bool:
         return isinstance(self.default, tuple)
+
+    @property
+    def symbol(self) -> str:
+        """Its short name in plots and the report."""
+        return (self.axis or self.label).rpartition(", ")[2]
 
     def checked(self, value: Any) -> Any:
         """The ``value`` in its one spelling. A bad one raises ``InputError``."""
@@ -93,6 +99,7 @@ _any = checks.number
 _from_zero = partial(checks.number, low=0)
 _share = partial(checks.number, low=0, high=1)
 _MATRIX, _CONSTANT = ("matrix",), ("constant",)
+_SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 
 # fmt: off
 PARAMETERS = {parameter.name: parameter for parameter in (
@@ -105,29 +112,31 @@ PARAMETERS = {parameter.name: parameter for parameter in (
     Parameter("fitness", "linear", _words("linear", "exponential"), "fitness",
               "Fitness is linear or exponential in the payoff.", PAYOFF_GAMES),
     Parameter("b_over_c", 20.0, _from_zero, "b/c",
-              "Mean benefit over cost.", GOODS),
+              "Mean benefit over cost.", GOODS, axis="benefit to cost, b/c"),
     Parameter("sigma_rel", 1.0, _share, "sigma_rel",
-              "Heterogeneity sigma / b, from 0 to 1.", GOODS, scales_landscape=True),
+              "Heterogeneity sigma / b, from 0 to 1.", GOODS, scales_landscape=True,
+              axis=f"heterogeneity, {_SIGMA}/b"),
     Parameter("c", 0.125, _from_zero, "c",
-              "Cost.", GOODS),
+              "Cost.", GOODS, axis="cost, c"),
     Parameter("w", 0.01, _from_zero, "w",
-              "Strength of selection.", PAYOFF_GAMES),
+              "Strength of selection.", PAYOFF_GAMES, axis="intensity of selection, w"),
     Parameter("R", 1.0, _any, "R",
-              "Payoff of a cooperator who meets a cooperator.", _MATRIX),
+              "Payoff of a cooperator who meets a cooperator.", _MATRIX, axis="reward, R"),
     Parameter("S", None, _any, "S",
-              "Payoff of a cooperator who meets a defector.", _MATRIX),
+              "Payoff of a cooperator who meets a defector.", _MATRIX, axis="sucker's payoff, S"),
     Parameter("T", None, _any, "T",
-              "Payoff of a defector who meets a cooperator.", _MATRIX),
+              "Payoff of a defector who meets a cooperator.", _MATRIX, axis="temptation, T"),
     Parameter("P", 0.0, _any, "P",
-              "Payoff of a defector who meets a defector.", _MATRIX),
+              "Payoff of a defector who meets a defector.", _MATRIX, axis="punishment, P"),
     Parameter("own_site", ZEROS, _two_by_two, "own_site",
               "Added to [[R, S], [T, P]], times sigma and the player's own v.", _MATRIX),
     Parameter("partner_site", ZEROS, _two_by_two, "partner_site",
               "Added to [[R, S], [T, P]], times sigma and the partner's v.", _MATRIX),
     Parameter("r", None, _any, "r",
-              "Mean fitness of the first type. The other has 1.", _CONSTANT),
+              "Mean fitness of the first type. The other has 1.", _CONSTANT, axis="fitness, r"),
     Parameter("sigma", 0.0, _any, "sigma",
-              "Strength of the landscape.", _MATRIX + _CONSTANT, scales_landscape=True),
+              "Strength of the landscape.", _MATRIX + _CONSTANT, scales_landscape=True,
+              axis=f"heterogeneity, {_SIGMA}"),
     Parameter("resident_sigma", 0.0, _any, "resident_sigma",
               "Strength of the landscape for the second type.", _CONSTANT, scales_landscape=True),
 )}
@@ -193,3 +202,11 @@ def described(settings: Settings) -> str:
         for name, value in settings.items()
         if is_worth_saying(name, value)
     )
+
+
+def settings_of(row: Mapping[Any, Any]) -> dict[str, Any]:
+    """The settings in a ``row`` of a table. A column that it lacks has its default."""
+    return {
+        each.name: each.from_cell(row[each.name]) if each.name in row else each.default
+        for each in parameters_of(row.get("game", PARAMETERS["game"].default))
+    }

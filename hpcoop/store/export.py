@@ -15,7 +15,7 @@ _FORMULA = re.compile('(^|;)(?=[\\s"]*[-+=@\uff1d\uff0b\uff0d\uff20])')
 
 def write_csv(results: Results, which: str | None, stream: BinaryIO) -> None:
     """Write the table ``which`` of the ``results``, or else the first, to a binary ``stream``."""
-    held = [name for name in REGISTRY if name in results._tables]
+    held = [name for name in REGISTRY if name in results.options]
     if which is None and len(held) > 1:
         others = " or ".join(f"--table {name}" for name in held[1:])
         terminal.say(f"This is the {held[0]} table. For another, add {others}.")

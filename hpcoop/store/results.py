@@ -57,6 +57,8 @@ class Results:
     ----------
     job : str
         The text of the job file.
+    options : dict
+        The table of each task in the job, with its defaults filled in.
     path : Path
         Where the result lies.
     provenance : dict
@@ -78,6 +80,7 @@ class Results:
         }
         self.path: Path = self._source.path
         self.job: str = self._plan.job
+        self.options = {name: dict(each) for name, each in self._plan.options.items()}
         self.provenance: dict[str, Any] = found.provenance | {"notes": self._plan.notes}
         self.partial: bool = any(each.points["partial"].any() for each in self._tables.values())
 

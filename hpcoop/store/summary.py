@@ -22,7 +22,7 @@ def summary(results: Results, *, everything: bool = False) -> str:
     held = {
         name: kind_named(name).shown_rows(getattr(results, name))
         for name in REGISTRY
-        if name in results._tables
+        if name in results.options
     }
     lines = _heading(results, list(held.values()))
     for name, table in held.items():

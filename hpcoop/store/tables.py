@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.model.parameters import PARAMETERS, Settings, benefit_and_sigma, parameters_of
+from hpcoop.model.parameters import PARAMETERS, Settings, benefit_and_sigma, settings_of
 from hpcoop.store.completed import Outcome
 from hpcoop.store.plan import Computation, Plan
 from hpcoop.tasks import kind_named
@@ -66,11 +66,7 @@ def settings_in(table: Columns) -> list[Settings]:
     settings = []
     for cells in rows_of(table, *names):
         if (text := repr(cells)) not in known:
-            row = dict(zip(names, cells, strict=True))
-            known[text] = {
-                each.name: each.from_cell(row[each.name]) if each.name in row else each.default
-                for each in parameters_of(row.get("game", PARAMETERS["game"].default))
-            }
+            known[text] = settings_of(dict(zip(names, cells, strict=True)))
         settings.append(known[text])
     return settings
 

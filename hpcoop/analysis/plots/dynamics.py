@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings, tables
 from hpcoop.analysis.metastability import TimeToFixation
 from hpcoop.analysis.plots import style
 from hpcoop.tasks import intervals
@@ -25,7 +25,7 @@ def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
         Where to draw them.
     """
-    tables.require_rows(series, (*tables.PARAMETERS, "time", "level", "level_stderr"))
+    tables.require_rows(series, (*settings.PLACES, "time", "level", "level_stderr"))
     ax = style.axes(ax)
     logarithmic = is_logarithmic(np.unique(series["time"]))
     entries = []

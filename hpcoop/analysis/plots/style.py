@@ -10,19 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.legend import Legend
 
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings
+from hpcoop.model.parameters import PARAMETERS
 
 RHO = "\N{GREEK SMALL LETTER RHO}"
 SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 RATIO = f"{RHO}/{RHO}\N{SUBSCRIPT ZERO}"
 
-_SYMBOLS = {"b_over_c": "b/c", "sigma_rel": f"{SIGMA}/b", "sci": "SCI"}
+SYMBOLS = {name: each.symbol for name, each in PARAMETERS.items()} | {"sci": "SCI"}
 _LABELS = {
-    "b_over_c": "benefit to cost, b/c",
-    "sigma_rel": f"heterogeneity, {SIGMA}/b",
-    "c": "cost, c",
-    "w": "intensity of selection, w",
+    **{name: each.axis or each.label for name, each in PARAMETERS.items()},
     "sci": "spatial correlation index, SCI",
     "rho": f"fixation probability, {RHO}",
     "ratio": RATIO,
@@ -65,18 +63,23 @@ def label(column: str) -> str:
 
 def describe(row: Any, columns: Sequence[str]) -> str:
     """Words for the values that a row has in these columns: "cycle:100, b/c = 20"."""
-    return ", ".join(
-        row[name] if isinstance(row[name], str) else f"{_SYMBOLS.get(name, name)} = {row[name]:g}"
-        for name in columns
-    )
+    words = []
+    for name in columns:
+        if name in PARAMETERS and settings.applies(row, name):
+            value = PARAMETERS[name].as_text(row[name])
+            words.append(value if name == "rule" else f"{SYMBOLS[name]} = {value}")
+        elif name not in PARAMETERS:
+            is_text = isinstance(row[name], str)
+            words.append(row[name] if is_text else f"{SYMBOLS.get(name, name)} = {row[name]:g}")
+    return ", ".join(words)
 
 
 def lines(table: pd.DataFrame, x: str) -> list[tuple[str, pd.DataFrame, str]]:
     """Split a table into lines along ``x``: the name, the sorted rows and the colour of each."""
-    fixed = tables.parameters_but(x)
-    varied = [name for name in fixed if table[name].nunique() > 1]
-    graded = len(varied) == 1 and varied[0] not in ("graph", "landscape")
-    groups = [rows.sort_values(x) for _, rows in table.groupby(fixed, sort=graded)]
+    fixed = settings.naming(table, but=[x])
+    varied = [name for name in fixed if settings.values(table, name).nunique() > 1]
+    graded = len(varied) == 1 and varied[0] in settings.NUMBERS
+    groups = [rows.sort_values(x) for rows in settings.split(table, fixed, sort=graded)]
     names = [describe(rows.iloc[0], varied) for rows in groups]
     return list(zip(names, groups, colours(len(groups), graded=graded), strict=True))
 

@@ -10,11 +10,9 @@ from matplotlib.markers import CARETUPBASE
 from numpy.typing import NDArray
 
 from hpcoop import checks
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings, tables
 from hpcoop.analysis.plots import style
 from hpcoop.tasks import intervals
-
-_AXES = ("b_over_c", "sigma_rel", "c", "w")
 
 
 def plot_curves(
@@ -36,8 +34,8 @@ def plot_curves(
     ax : Axes, optional
         Where to draw it.
     """
-    x, y = checks.choice("x", x, _AXES), checks.choice("y", y, ("ratio", "rho"))
-    tables.require_rows(points, (*tables.PARAMETERS, y))
+    tables.require_rows(points, (*settings.PLACES, checks.choice("y", y, ("ratio", "rho"))))
+    points = settings.along(points, "x", x)
     ax = style.axes(ax)
     entries = []
     for at, (name, rows, colour) in enumerate(style.lines(_along(points, x, y), x)):
@@ -54,10 +52,10 @@ def plot_theory(
     comparison: pd.DataFrame, *, x: str = "b_over_c", y: str = "ratio", ax: Axes | None = None
 ) -> Axes:
     """One curve of ``compare_with_theory``: the points, the exact values and the formula."""
-    x, y = checks.choice("x", x, _AXES), checks.choice("y", y, ("ratio", "rho"))
-    tables.require_rows(comparison, (*tables.PARAMETERS, f"{y}_exact", f"{y}_formula"))
-    tables.require_one(comparison, tables.parameters_but(x))
-    rows = comparison.sort_values(x)
+    y = checks.choice("y", y, ("ratio", "rho"))
+    tables.require_rows(comparison, (*settings.PLACES, f"{y}_exact", f"{y}_formula"))
+    settings.require_one(comparison, but=[x])
+    rows = settings.along(comparison, "x", x).sort_values(x)
     ax = style.axes(ax)
     entries: list[tuple[Any, str]] = []
     for values, name, colour, width in (
@@ -81,6 +79,7 @@ def plot_heatmap(
     x: str = "b_over_c",
     y: str = "sigma_rel",
     span: float | None = None,
+    neutral: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """One landscape over two parameters, a cell for each point.
@@ -99,21 +98,29 @@ def plot_heatmap(
         The parameters along the axes.
     span : float, optional
         How far the colours of a ratio reach from 1.
+    neutral : float, optional
+        Show rho in place of the ratio, with this value, such as 1/N, in white.
     ax : Axes, optional
         Where to draw it.
     """
-    x, y = checks.choice("x", x, _AXES), checks.choice("y", y, [a for a in _AXES if a != x])
-    tables.require_rows(table, tables.PARAMETERS)
+    tables.require_rows(table, settings.PLACES)
+    checks.choice("y", y, [name for name in settings.NUMBERS if name != x])
+    table = settings.along(settings.along(table, "x", x), "y", y)
     if "level" in table:
         table, value = tables.last_samples(table), "level"
         shown, colours, scale = table, style.LEVELS, Normalize(0, 1)
+    elif neutral is not None:
+        shown, value = tables.measured(table), "rho"
+        neutral = checks.number("neutral", neutral, 1e-300, 1)
+        highest = shown[value].to_numpy(float).max(initial=2 * neutral)
+        colours, scale = style.DIVERGING, TwoSlopeNorm(neutral, 0, highest)
     else:
-        table, value = _along(table, "sigma_rel" if "sigma_rel" in (x, y) else x, "ratio"), "ratio"
+        table, value = _along(table, y if y in settings.STRENGTHS else x, "ratio"), "ratio"
         shown = tables.measured(table, value)
         widest = np.abs(shown[value].to_numpy(float) - 1).max(initial=1e-6)
         span = widest if span is None else checks.number("span", span, 1e-12)
         colours, scale = style.DIVERGING, TwoSlopeNorm(1, max(0, 1 - span), 1 + span)
-    tables.require_one(table, tables.parameters_but(x, y))
+    settings.require_one(table, but=[x, y])
     across, up = np.unique(table[x]), np.unique(table[y])
     cells = np.full((up.size, across.size), np.nan)
     cells[np.searchsorted(up, shown[y]), np.searchsorted(across, shown[x])] = shown[value]
@@ -130,7 +137,7 @@ def plot_heatmap(
         ax.plot(lost[x], lost[y], "x", color="0.35", markersize=4, markeredgewidth=0.8)
         few = table[(persisting > 0) & (persisting < np.maximum(trajectories / 2, intervals.FEW))]
     else:
-        few = tables.with_bounds(shown, "ratio")
+        few = tables.with_bounds(shown, value)
         few = few[few["fixations"] < intervals.FEW] if len(few) else few
     ax.plot(few[x], few[y], "o", color="w", markersize=4, markeredgecolor="0.2")
     if up.size <= 6:
@@ -141,8 +148,8 @@ def plot_heatmap(
 
 def _along(points: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
     """The rows to draw: baselines start the curves along sigma, and their ratio is no news."""
-    if x == "sigma_rel":
-        return tables.with_baselines(points)
+    if x in settings.STRENGTHS:
+        return tables.with_baselines(points, x)
     varied = tables.heterogeneous(points)
     return varied if y == "ratio" and len(varied) else points
 

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings, tables
 from hpcoop.analysis.comparison import compare_with_theory
 from hpcoop.analysis.fit import SciFit, fit_sci
 from hpcoop.analysis.indices import compare_indices
 from hpcoop.analysis.plots import predictors, sweeps
 from hpcoop.analysis.plots.style import RATIO, RHO, describe
-from hpcoop.analysis.report import parts
+from hpcoop.analysis.report import games, parts
 from hpcoop.analysis.report.parts import Section, picture
-from hpcoop.analysis.threshold import thresholds
+from hpcoop.analysis.threshold import against_neutral, thresholds
 from hpcoop.checks import InputError
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def sections(results: "Results") -> list[Section]:
     if results.fixation.empty:
         return []
     known = tables.measured(results.fixation)
-    found = [_fits, _curves, _thresholds, _theory] if len(known) else []
+    found = [_fits, games.rules, games.planes, _curves, _thresholds, _theory] if len(known) else []
     return [*(section(results, known) for section in found), _points(results.fixation)]
 
 
@@ -43,12 +43,13 @@ def _fits(results: "Results", known: pd.DataFrame) -> Section:
         "are random, they alone set it. Its errors allow for the shared baseline and for scatter "
         "beyond the error bars; the band is two standard errors of the line.",
     )
-    keys = tables.parameters_but("landscape")
-    ratios = tables.heterogeneous(tables.measured(known[known["w"] > 0], "ratio"))
-    strongest_first = ratios.sort_values(["sigma_rel", "b_over_c"], ascending=False, kind="stable")
-    settings = [rows for _, rows in strongest_first.groupby(keys, sort=False) if len(rows) >= 3]
+    keys = settings.naming(known, but=["landscape"])
+    ratios = tables.heterogeneous(tables.measured(known[known["w"] != 0], "ratio"))
+    groups = settings.split(settings.strongest_first(ratios), keys)
     lines: list[dict[str, object]] = []
-    for points in section.first(_MOST_FITS, settings, "settings"):
+    for points in section.first(
+        _MOST_FITS, [each for each in groups if len(each) >= 3], "settings"
+    ):
         random = points["kind"][points["kind"].isin(_RANDOM_KINDS)]
         through = list(random.unique()) if len(random) >= 5 else None
         try:
@@ -87,16 +88,9 @@ def _curves(results: "Results", known: pd.DataFrame) -> Section:
         f"{RATIO} compares a landscape with the uniform one of the same mean benefit. Bars are "
         "standard errors, often smaller than the markers. Grey cells have no estimate.",
     )
-    varied = tables.heterogeneous(results.fixation)
-    if tables.measured(varied, "ratio").empty:
-        points, y = known.drop_duplicates(tables.parameters_but("landscape")), "rho"
-    else:
-        points, y = varied, "ratio"
-    swept = parts.swept(points) or ["sigma_rel" if y == "ratio" else "b_over_c"]
-    x, across = swept[0], swept[1] if len(swept) > 1 else "landscape"
-    keys = tables.parameters_but(x, across)
-    plots = [rows for rows in parts.groups(points, keys) if len(tables.measured(rows, y))]
-    for rows in section.first(_MOST_PICTURED, plots, "plots"):
+    plots = [_plots_of(rows) for rows in parts.by_game(results.fixation)]
+    for rows, x, across, y in section.first(_MOST_PICTURED, parts.in_turn(plots), "plots"):
+        keys = settings.naming(known, but=[x, across])
         caption = describe(rows.iloc[0], keys)
         if across != "landscape" and y == "ratio":
             section.parts.append(picture(sweeps.plot_heatmap, rows, x=x, y=across, caption=caption))
@@ -109,16 +103,27 @@ def _curves(results: "Results", known: pd.DataFrame) -> Section:
     return section
 
 
+def _plots_of(one_game: pd.DataFrame) -> list[tuple[pd.DataFrame, str, str, str]]:
+    """The rows of each plot, its x, what tells its lines apart, and its y."""
+    points, y = parts.telling(one_game)
+    if points.empty:
+        return []
+    x, across, *_ = *(settings.swept(points) or [parts.usual_axis(points, y)]), "landscape"
+    groups = parts.groups(points, settings.naming(points, but=[x, across]))
+    return [(rows, x, across, y) for rows in groups if len(tables.measured(rows, y))]
+
+
 def _thresholds(results: "Results", known: pd.DataFrame) -> Section:
     section = Section(
         "Threshold b/c",
         f"Where {RHO} clearly crosses the neutral 1/N. The error includes that of interpolation, "
         "so it is unknown where there are only two values of b/c.",
     )
-    keys = tables.parameters_but("b_over_c")
+    known = against_neutral(results, known).dropna(subset="b_over_c")
+    keys = settings.naming(known, but=["b_over_c"])
     sizes = known["graph"].map({name: results.graph(name).size for name in known["graph"].unique()})
-    above = known.assign(above=known["rho"] * sizes > 1).groupby(keys)["above"]
-    crossing = parts.groups(known[above.transform("nunique") > 1], keys)
+    curves = parts.groups(known.assign(above=known["rho"] * sizes > 1), keys) if len(known) else []
+    crossing = [rows for rows in curves if rows["above"].nunique() > 1]
     if crossing:
         chosen = pd.concat(section.first(_MOST_CURVES, crossing, "curves that cross"))
         found = thresholds(results, chosen).dropna(subset="threshold")
@@ -134,8 +139,6 @@ def _theory(results: "Results", known: pd.DataFrame) -> Section:
         "Kaveh and Chatterjee for the cycle. z is the distance of a simulated point from the "
         "exact value in standard errors: its mean should be near 0 and its rms near 1.",
     )
-    swept = parts.swept(tables.heterogeneous(known)) or parts.swept(known) or ["b_over_c"]
-    keys = tables.parameters_but(swept[0])
     compared = compare_with_theory(
         results, parts.by_variety(known)[:_MOST_COMPARED], seconds=_THEORY_SECONDS
     )
@@ -148,12 +151,16 @@ def _theory(results: "Results", known: pd.DataFrame) -> Section:
         )
         section.parts.append(parts.table(summary.reset_index(), parts.headings("graph", *summary)))
     telling = compared[compared["z"].notna() | compared["rho_formula"].notna()]
-    curves = [rows for rows in parts.groups(telling, keys) if len(rows) > 1]
-    curves.sort(key=lambda rows: -rows["sigma_rel"].max())
-    for rows in section.first(_MOST_PICTURED - 2, curves, "curves"):
+    curves = []
+    for one_game in parts.by_game(telling):
+        for x in (settings.swept(tables.heterogeneous(one_game)) or settings.swept(one_game))[:1]:
+            groups = parts.groups(one_game, settings.naming(one_game, but=[x]))
+            curves += [(rows, x) for rows in groups if len(rows) > 1]
+    curves.sort(key=lambda curve: -settings.strength(curve[0]).max())
+    for rows, x in section.first(_MOST_PICTURED - 2, curves, "curves"):
         y = "ratio" if len(tables.heterogeneous(rows)) else "rho"
-        caption = describe(rows.iloc[0], keys)
-        section.parts.append(picture(sweeps.plot_theory, rows, x=swept[0], y=y, caption=caption))
+        caption = describe(rows.iloc[0], settings.naming(known, but=[x]))
+        section.parts.append(picture(sweeps.plot_theory, rows, x=x, y=y, caption=caption))
     return section
 
 
@@ -168,7 +175,7 @@ def _points(points: pd.DataFrame) -> Section:
     shown = points.iloc[sorted(section.first(parts.MOST_ROWS, urgency, "points"))]
     remarks = [_remark(row) for row in shown.to_dict("records")]
     columns = {
-        **parts.headings(*tables.PARAMETERS, "sci", "method", "runs"),
+        **parts.headings(*settings.naming(points), "sci", "method", "runs"),
         **{"rho": RHO, "ratio": RATIO},
         **parts.headings("fixation_time", *(["remark"] if any(remarks) else [])),
     }

@@ -6,20 +6,22 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import repeat
-from typing import Any, ClassVar
+from itertools import repeat, zip_longest
+from typing import Any, ClassVar, TypeVar
 
 import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hpcoop.analysis import settings, tables
 from hpcoop.analysis.plots import style
 from hpcoop.terminal import with_error
 
+_Thing = TypeVar("_Thing")
+
 MOST_ROWS = 5000
 MOST_LINES = len(style.COLOURS)
-HEADINGS = {"b_over_c": "b/c", "sigma_rel": f"{style.SIGMA}/b", "sci": "SCI"}
 
 
 @dataclass(frozen=True)
@@ -87,14 +89,14 @@ def table(frame: pd.DataFrame, columns: Mapping[str, str], caption: str = "") ->
     cells = [
         map(with_error, frame[name], frame[f"{name}_stderr"], repeat("±"))
         if f"{name}_stderr" in frame
-        else map(text, frame[name])
+        else map(text, settings.values(frame, name))
         for name in columns
     ]
     return Table(list(columns.values()), list(zip(*cells, strict=True)), caption)
 
 
 def headings(*columns: str) -> dict[str, str]:
-    return {name: HEADINGS.get(name, name.replace("_", " ")) for name in columns}
+    return {name: style.SYMBOLS.get(name, name.replace("_", " ")) for name in columns}
 
 
 def text(value: Any) -> str:
@@ -109,7 +111,7 @@ def text(value: Any) -> str:
 
 def groups(frame: pd.DataFrame, columns: Sequence[str]) -> list[pd.DataFrame]:
     """The table split by these columns, with one landscape of each family ahead of the rest."""
-    return [rows for _, rows in by_variety(frame).groupby(list(columns), sort=False)]
+    return settings.split(by_variety(frame), columns)
 
 
 def by_variety(frame: pd.DataFrame) -> pd.DataFrame:
@@ -119,16 +121,35 @@ def by_variety(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[np.argsort(turn.to_numpy(), kind="stable")]
 
 
-def swept(frame: pd.DataFrame) -> list[str]:
-    """The parameters that take several values, those with the most first."""
-    counts = {name: frame[name].nunique() for name in ("b_over_c", "sigma_rel", "c", "w")}
-    return sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
+def by_game(frame: pd.DataFrame) -> list[pd.DataFrame]:
+    """The table split by game, as games have different parameters to plot along."""
+    return settings.split(frame, ["game"])
+
+
+def in_turn(lists: Sequence[Sequence[_Thing]]) -> list[_Thing]:
+    """The first thing of each of the ``lists``, then the second of each, and so on."""
+    return [thing for things in zip_longest(*lists) for thing in things if thing is not None]
+
+
+def telling(points: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The fixation ``points`` to draw, and their column: the ratio if there is any, or else rho."""
+    varied = tables.heterogeneous(points)
+    if tables.measured(varied, "ratio").empty:
+        return settings.distinct(tables.measured(points), but=["landscape"]), "rho"
+    return varied, "ratio"
+
+
+def usual_axis(points: pd.DataFrame, y: str) -> str:
+    """The parameter to draw the column ``y`` against, if the ``points`` of one game sweep none."""
+    numbers = [name for name in settings.naming(points) if name in settings.NUMBERS]
+    strengths = [name for name in numbers if name in settings.STRENGTHS and points[name].any()]
+    return strengths[0] if y == "ratio" else numbers[0]
 
 
 def few_lines(frame: pd.DataFrame, column: str) -> pd.DataFrame:
     """The rows of as many values of a column as a plot can tell apart."""
     if column == "landscape":
         return frame[frame[column].isin(by_variety(frame)[column].unique()[:MOST_LINES])]
-    values = np.unique(frame[column])
+    values = np.unique(frame[column].to_numpy())
     spread = np.linspace(0, values.size - 1, MOST_LINES).round().astype(int)
     return frame[frame[column].isin(values[spread])]

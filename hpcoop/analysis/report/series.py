@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings, tables
 from hpcoop.analysis.metastability import summarize_series, time_to_fixation
 from hpcoop.analysis.plots import dynamics, sites, sweeps
 from hpcoop.analysis.plots.style import describe
@@ -37,7 +37,7 @@ def sections(results: "Results") -> list[Section]:
     if begun.empty:
         waiting = Section("Series", "No trajectory has finished yet.")
         shown = ends.iloc[waiting.first(parts.MOST_ROWS, range(len(ends)), "points")]  # type: ignore[call-overload]
-        waiting.parts.append(parts.table(shown, parts.headings(*tables.PARAMETERS, "sci")))
+        waiting.parts.append(parts.table(shown, parts.headings(*settings.naming(ends), "sci")))
         return [waiting, failures]
     points = _points(results, begun, len(ends))
     return [_levels(results, ends), _snapshots(results, begun), points, failures]
@@ -47,7 +47,9 @@ def _failures(failed: pd.DataFrame) -> Section:
     section = Section("Series that failed", "These points could not be computed.")
     if len(failed):
         shown = failed.iloc[list(section.first(parts.MOST_ROWS, range(len(failed)), "points"))]
-        section.parts.append(parts.table(shown, parts.headings(*tables.PARAMETERS, "failure")))
+        section.parts.append(
+            parts.table(shown, parts.headings(*settings.naming(failed), "failure"))
+        )
     return section
 
 
@@ -59,20 +61,28 @@ def _levels(results: "Results", ends: pd.DataFrame) -> Section:
         "paler band is the 95% interval. The share fixed is the Kaplan-Meier estimate among those "
         "that persist to the end, in a pointwise 95% band; a triangle marks censored ones.",
     )
-    swept = parts.swept(ends)
-    if len(swept) > 1:
-        x, y = swept[:2]
-        keys = tables.parameters_but(x, y)
-        for rows in section.first(_MOST_PLOTS, parts.groups(ends, keys), "maps"):
-            setting = describe(rows.iloc[0], keys)
-            caption = f"Last level (cross: all died out; dot: few persist): {setting}"
-            section.parts.append(picture(sweeps.plot_heatmap, rows, x=x, y=y, caption=caption))
-    across = swept[0] if swept else "landscape" if ends["landscape"].nunique() > 1 else "graph"
-    keys = tables.parameters_but(across)
-    begun = ends[ends["trajectories"] > 0].sort_values("sigma_rel", ascending=False, kind="stable")
-    for rows in section.first(_MOST_PLOTS, parts.groups(begun, keys), "settings"):
-        shown = parts.few_lines(rows, across).sort_values(across if swept else "point")
-        caption = describe(rows.iloc[0], keys if len(rows) > 1 else tables.PARAMETERS)
+    maps, plots = [], []
+    for one_game in parts.by_game(ends):
+        swept = settings.swept(one_game)
+        if len(swept) > 1:
+            x, y = ("T", "S") if {"S", "T"} <= set(swept) else swept[:2]
+            groups = parts.groups(one_game, settings.naming(one_game, but=[x, y]))
+            maps.append([(rows, x, y) for rows in groups])
+        several = [name for name in ("rule", "landscape") if one_game[name].nunique() > 1]
+        across, *_ = *swept, *several, "graph"
+        begun = settings.strongest_first(one_game[one_game["trajectories"] > 0])
+        groups = parts.groups(begun, settings.naming(one_game, but=[across]))
+        plots.append([(rows, across) for rows in groups])
+    for rows, x, y in section.first(_MOST_PLOTS, parts.in_turn(maps), "maps"):
+        setting = describe(rows.iloc[0], settings.naming(ends, but=[x, y]))
+        caption = f"Last level (cross: all died out; dot: few persist): {setting}"
+        section.parts.append(picture(sweeps.plot_heatmap, rows, x=x, y=y, caption=caption))
+    for rows, across in section.first(_MOST_PLOTS, parts.in_turn(plots), "settings"):
+        order = across if across in settings.NUMBERS else "point"
+        shown = parts.few_lines(rows, across).sort_values(order)
+        caption = describe(
+            rows.iloc[0], settings.naming(ends, but=[across] if len(rows) > 1 else [])
+        )
         if len(shown) < len(rows):
             caption += f" ({len(shown)} of {len(rows)} lines)"
         levels = results.series[results.series["point"].isin(shown["point"])]
@@ -89,14 +99,14 @@ def _levels(results: "Results", ends: pd.DataFrame) -> Section:
 
 def _snapshots(results: "Results", begun: pd.DataFrame) -> Section:
     section = Section("Snapshots", "The first trajectory of a point, over its landscape.")
-    order = begun.sort_values(["sigma_rel", "b_over_c"], ascending=False, kind="stable")
+    order = settings.strongest_first(begun)
     for row in parts.by_variety(order)[:_MOST_FILMS].to_dict("records"):
         series = results.trajectories(row["point"])
         if len(series.snapshots) == 0:
             continue
         graph = results.graph(row["graph"])
         landscape = results.landscape(row["graph"], row["landscape"])
-        caption = describe(row, tables.PARAMETERS)
+        caption = describe(row, settings.naming(begun))
         if graph.kind == "cycle" or graph.positions is None or len(series.snapshots) == 1:
             shown = picture(sites.plot_snapshots, graph, landscape, series, caption=caption)
             section.parts.append(shown)
@@ -132,7 +142,7 @@ def _points(results: "Results", begun: pd.DataFrame, points: int) -> Section:
         for row in summary[list(intervals.LEVEL_COLUMNS)].itertuples(index=False)
     ]
     columns = parts.headings(
-        *(*tables.PARAMETERS, "sci", "trajectories", "persisting", "fixed"),
+        *(*settings.naming(begun), "sci", "trajectories", "persisting", "fixed"),
         *("level", "plateau", "drift", "median_time"),
         *(["partial"] if results.partial else []),
         *(["remark"] if any(remarks) else []),
