@@ -29,10 +29,15 @@ def main() -> None:
         for graph in paper.SMALL:
             with timed(f"kernel of {graph}"):
                 make_kernel(run, graph)
-        for script in sorted(Path(__file__).parent.glob("figure_*.py")):
+        for script in figure_scripts():
             with timed(script.name):
                 run.draw(importlib.import_module(script.stem).draw)
     print(f"Results are in {run.results} and figures in {run.figures}.")
+
+
+def figure_scripts() -> list[Path]:
+    """The scripts that draw from the results of jobs/paper."""
+    return sorted(Path(__file__).parent.glob("figure_*.py"))
 
 
 def shortened(job: Path, folder: Path) -> Path:

@@ -71,10 +71,10 @@ def fixation_z(model, seeds, mutant="cooperator", **options):
     return (rho - truth) / stderr
 
 
-def ratio_z(graph, w, method, seeds):
-    """The same for rho / rho0 in a sweep. Points at other b/c are as independent as seeds."""
+def _swept(graph, w, seeds, fixation):
+    """A sweep's points, and the same solved exactly. Other b/c are as independent as seeds."""
     tables = []
-    for how in (method, "exact"):
+    for how in (fixation, 'method = "exact"'):
         with tempfile.TemporaryDirectory() as folder:
             job, result = Path(folder, "job.toml"), Path(folder, "out.h5")
             job.write_text(f"""
@@ -84,13 +84,29 @@ def ratio_z(graph, w, method, seeds):
                 game.b_over_c = {{from = 19, to = 21, count = {len(seeds)}}}
                 game.sigma_rel = 1
                 game.w = {w}
-                fixation = {{method = "{how}", runs = 2e4}}
+                fixation = {{{how}}}
             """)
             sweep = [sys.executable, "-m", "hpcoop.sweep", job, "-o", result, "--quiet"]
             subprocess.run(sweep, check=True)
             tables.append(hpcoop.load(result).fixation.query("sigma_rel == 1"))
-    found, truth = tables
+    return tables
+
+
+def ratio_z(graph, w, method, seeds):
+    """z-scores of rho / rho0 in a sweep."""
+    found, truth = _swept(graph, w, seeds, f'method = "{method}", runs = 2e4')
     return ((found.ratio - truth.ratio) / found.ratio_stderr).to_numpy()
+
+
+def ratio_held(graph, w, fixation, seeds, only_baseline=False):
+    """Whether each ratio's interval holds: of all points, or of those with only rho0 in doubt."""
+    found, truth = _swept(graph, w, seeds, fixation)
+    doubtful = found.rho0_low < found.rho0_high
+    assert not found.converged[doubtful].any()
+    if only_baseline:
+        found = found[doubtful & (found.rho_low == found.rho_high)]
+    columns = (found[f"ratio{end}"] for end in ("", "_stderr", "_low", "_high"))
+    return holds(truth.ratio[found.index], *columns)
 
 
 def level_z(model, seeds, steps, initial, trajectories=100):
@@ -103,3 +119,15 @@ def level_z(model, seeds, steps, initial, trajectories=100):
         return (level - level.mean()) / stderr
     chances = exact_counts(model, round(initial * sites), [steps])[0]
     return (level - chances @ np.arange(sites + 1) / sites / (1 - chances[0])) / stderr
+
+
+def level_held(model, seeds, steps, initial, trajectories):
+    """Whether the interval of the final level holds, for each seed in which some persist."""
+    options = {"trajectories": trajectories, "initial": initial, "samples": 2, "threads": 1}
+    found = [hpcoop.time_series(model, steps, seed=seed, **options) for seed in seeds]
+    ends = np.array([(r.mean_level, r.level_stderr, r.level_low, r.level_high) for r in found])
+    sites = model.graph.size
+    chances = exact_counts(model, round(initial * sites), [steps])[0]
+    truth = chances @ np.arange(sites + 1) / sites / (1 - chances[0])
+    truth = min(truth, 1.0)  # where all have fixed, rounding can put it above
+    return holds(truth, *ends[np.isfinite(ends[:, 0, -1]), :, -1].T)

@@ -45,7 +45,7 @@ def judge(case, found):
     """A summary of what a case found, and what is wrong with it."""
     if case.confidence is None:
         return f"mean {found.mean():+.3f}  spread {found.std():.3f}", faults(found)
-    summary = f"held {found.mean():.1%} of {found.size}, claims {case.confidence:.0%}"
+    summary = f"held {found.mean():.1%} of {found.size}, claims {100 * case.confidence:g}%"
     return summary, coverage_faults(found, case.confidence)
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from calibration import level_z
+from calibration import level_held, level_z
 from systems import complete, rough, segregated, star, weighted_graph
 
 import hpcoop
@@ -28,3 +28,8 @@ def cases():
             yield Case(f"{graph.name.split(',')[0]}, w={w}, b={b}", run)
     plateau = partial(level_z, segregated("torus:40x40", 0.01), steps=1e6, initial=0.1)
     yield Case("torus:40x40, plateau", plateau)
+    for name in ("torus:3x4", "star 9", "cycle:12"):
+        for steps, trajectories in ((40, 4), (40, 20), (500, 20), (500, 100)):
+            held = partial(level_held, rough(small[name], 0.1), steps=steps, initial=0.25)
+            run = partial(held, trajectories=trajectories)
+            yield Case(f"{name}, few of {trajectories} unfixed at step {steps}", run, 0.95)
