@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from landscape_systems import islands
 from systems import COMBINATIONS, combination, rough, segregated, weighted_graph
 
 import hpcoop
 from hpcoop import engines, games
-from hpcoop.engines import events
 from hpcoop.engines.base import stream_key
+from hpcoop.engines.event_setup import setup_of
 from hpcoop.engines.events import EventRuns
 from hpcoop.engines.plain import PlainRuns
 from hpcoop.kernels.tally import FIXED, INDEX, RUNS
@@ -132,28 +133,20 @@ def test_counting_has_no_weights():
     assert found.rho == found.fixations / found.runs
 
 
-def island(side, radius, inside=1.2, outside=0.8):
-    """A disc in which the mutant is favoured, on a torus where it is not."""
-    rows, columns = np.indices((side, side)) - side // 2
-    values = np.where(np.hypot(rows, columns) <= radius, 1.0, -1.0)
-    game, sigma = games.Constant((inside + outside) / 2), (inside - outside) / 2
-    return hpcoop.Model(hpcoop.torus(side, side), values.ravel(), sigma=sigma, game=game)
-
-
 @pytest.mark.parametrize(
     ("model", "target", "safe"),
     [
-        (island(40, 12), 100, True),
-        (island(40, 6), 100, False),
-        (island(40, 12), 1600, False),
+        (islands(40, [12]), 100, True),
+        (islands(40, [6]), 100, False),
+        (islands(40, [12]), 1600, False),
         (segregated("torus:40x40", 0.01, b=0), 100, False),
         (hpcoop.Model("torus:20x20", game=games.Matrix([[0, 1], [1, 0]]), w=0.2), 40, True),
         (hpcoop.Model("torus:20x20", game=games.Matrix([[0, 1], [1, 0]]), w=0.2), 300, False),
     ],
 )
 def test_roulette_needs_room_beyond_the_target(model, target, safe):
-    setup = events._setup_of(model, invasion_of(model, target=target))
-    assert (setup.guide.heaviest > 1) == safe
+    guide = setup_of(model, 1).guide(invasion_of(model, target=target))
+    assert (guide.heaviest > 1) == safe
 
 
 @pytest.mark.parametrize("rule", RULES)

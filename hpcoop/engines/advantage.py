@@ -19,6 +19,7 @@ from hpcoop.model import Model
 from hpcoop.model.fitness import by_site
 from hpcoop.model.invasion import Invasion
 from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
+from hpcoop.space.graphs import Graph
 
 Floats = NDArray[np.float64]
 _LARGEST = 2.0  # beyond this, more advantage changes little and the approximation fails
@@ -45,7 +46,6 @@ class Advantage:
 
     def __init__(self, model: Model, invasion: Invasion) -> None:
         self.graph = graph = model.graph
-        self.is_planar = graph.grid is not None or graph.positions is not None
         alone, gain, self.is_exponential = mutant_scores(model, invasion.mutant)
         self._alone, self._gain = alone, np.broadcast_to(by_site(graph, gain), alone.shape)
         links, degrees = graph.adjacency, graph.degrees
@@ -58,7 +58,7 @@ class Advantage:
             self._strength = (degrees + 2) / (degrees + 1)
         # On a tree y is this low while mutants are rare. In a plane they clump, which raises it.
         on_tree = returning - self._relatedness * (1 - returning)
-        clumping = max(0.55 if self.is_planar else 0.1, 0.6 * invasion.target / graph.size)
+        clumping = max(0.55 if is_planar(graph) else 0.1, 0.6 * invasion.target / graph.size)
         share = on_tree + clumping * ((1 - self._relatedness) / 2 - on_tree)
         self.when_rare, log_fitness = self._at(share)
         self.when_common, _ = self._at(1 - self._relatedness - share)
@@ -102,6 +102,11 @@ class Advantage:
     def over_flips(self, values: NDArray[np.number]) -> float:
         """The mean of one value for each site, weighted by how often the site is replaced."""
         return float(np.average(values, weights=self.turnover))
+
+
+def is_planar(graph: Graph) -> bool:
+    """Whether sites lie in a plane, where a lineage forms a clump."""
+    return graph.grid is not None or graph.positions is not None
 
 
 def _neutral_rates(model: Model, log_fitness: Floats) -> tuple[Floats, Floats]:

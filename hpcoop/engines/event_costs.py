@@ -19,10 +19,12 @@ class Outlook(NamedTuple):
     """What to expect of runs, whichever site they start from."""
 
     rho: float
+    advantage: float  # where lineages typically take hold; 0 if there is no such place
     counted_seconds: float  # of a run without roulette
     guided_seconds: float  # of a run in a long request with the martingale
     variance_saved: float
-    stalled_seconds: float  # of a generation of a lineage that can neither win nor lose; or 0
+    stalled_seconds: float  # of a generation of a lineage that can neither win nor lose
+    stalled_generations: float  # how long that lasts, for a lineage that takes hold
 
 
 def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
@@ -47,7 +49,7 @@ def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
     flips = (target * rho - start) / np.tanh(bias / 2) / unevenness
     # Roulette begins once the advantage times the size is about 2, and then halves the work.
     played = np.minimum(flips, 4.5 * start / (np.abs(bias) * unevenness) + flips / HEAVIEST)
-    stalled_front = _stalled_front(advantage, target)
+    stalled_front, stalled_generations = _stall(advantage, target)
     counted, guided = (
         float(np.average(each, weights=chances))
         for each in (flips, flips if stalled_front else played)
@@ -56,10 +58,12 @@ def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
     noise = advantage.contrast + float(np.abs(advantage.when_rare).mean()) / 4
     return Outlook(
         rho=float(np.average(rho, weights=chances)),
+        advantage=float(np.sum(bias.clip(0) ** 2) / max(bias.clip(0).sum(), 1e-300)),
         counted_seconds=flip * (2 + counted),
         guided_seconds=1.2 * flip * (2 + guided),
         variance_saved=float(np.clip(0.25 / (noise**2 + 1e-9), 10, 500)),
         stalled_seconds=flip * stalled_front,
+        stalled_generations=stalled_generations,
     )
 
 
@@ -83,18 +87,25 @@ def _flip_seconds(model: Model, advantage: Advantage) -> float:
     return update + event * (1.1 + min(4.0, 4 * advantage.contrast))
 
 
-def _stalled_front(advantage: Advantage, target: int) -> float:
-    """The flips in a generation, if each type has a refuge that keeps the target out of reach."""
+def _stall(advantage: Advantage, target: int) -> tuple[float, float]:
+    """The flips in a generation and their number, while each type holds out in a refuge.
+
+    Both are 0 if there are no refuges. Chance must carry a lineage over a barrier, the sum of its
+    handicap over the sites that it has to win or lose, and the wait is exponential in that.
+    """
     graph, rare, common = advantage.graph, advantage.nearby, advantage.when_common
-    if rare.clip(0).sum() < 8 or common.clip(None, 0).sum() > -8:
-        return 0.0
+    if rare.clip(0).sum() < 4 or common.clip(None, 0).sum() > -4:
+        return 0.0, 0.0
+    handicap = -float(common.mean(where=common < 0))
     if rare.mean() > 0 and (rare * common).mean() < 0:  # they coexist at every site
-        held = graph.size * rare.mean() / (rare.mean() + abs(common.mean()))
-        return 0.3 * held * (target > held)
-    if target < np.count_nonzero(rare > 0):
-        return 0.0
-    # A refuge must be wider than the distance that a lineage wanders before selection tells.
-    steps = 2 / -common.mean(where=common < 0)
-    for _ in range(math.ceil(min(steps, 3e7 / graph.adjacency.nnz))):
-        common = 0.1 * common + 0.9 * (graph.adjacency @ common) / graph.degrees
-    return 3 * math.sqrt(graph.size) * (common.clip(None, 0).sum() < -4)
+        held = graph.size * rare.mean() / (rare.mean() + handicap)
+        front, barrier = 0.3 * held, handicap * max(0, target - held) ** 2 / (graph.size - held) / 2
+    elif target < np.count_nonzero(rare > 0):
+        return 0.0, 0.0
+    else:
+        # A refuge must be wider than the distance that a lineage wanders before selection tells.
+        for _ in range(math.ceil(min(2 / handicap, 3e7 / graph.adjacency.nnz))):
+            common = 0.1 * common + 0.9 * (graph.adjacency @ common) / graph.degrees
+        front, barrier = 3 * math.sqrt(graph.size), -common.clip(None, 0).sum()
+    barrier = min(barrier, rare.clip(0).sum() / 2, 100)
+    return (front, 20 / handicap * math.expm1(barrier)) if barrier > 0.1 else (0.0, 0.0)

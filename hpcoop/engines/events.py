@@ -1,33 +1,27 @@
 """The engine for large graphs, few runs and extreme selection: it follows one lineage's front."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hpcoop.engines.advantage import Advantage
 from hpcoop.engines.base import Key, RunCosts, RunEngine
 from hpcoop.engines.event_costs import Outlook, outlook, setup_seconds
+from hpcoop.engines.event_setup import cumulative_chances, setup_of
 from hpcoop.engines.forecast import Forecast
-from hpcoop.engines.front_tables import FrontTables, build_tables
-from hpcoop.engines.guide import UNGUIDED, build_guide
+from hpcoop.engines.guide import UNGUIDED
 from hpcoop.kernels import front_runs
-from hpcoop.kernels.front import Front
-from hpcoop.kernels.front_runs import POTENTIALS, SQUARES, Guide, Runs
+from hpcoop.kernels.front_runs import LARGEST_LOST, POTENTIALS, SQUARES, Guide, Runs
 from hpcoop.kernels.tally import DRIFT, FIXED, INDEX, RUNS, SMALLEST_BLOCK, UNFINISHED
-from hpcoop.model import Model
-from hpcoop.model.invasion import Invasion
 from hpcoop.threads import Stop
 
 Floats = NDArray[np.float64]
 Sites = NDArray[np.int64]
 
+_FEWEST_MAX_STEPS = 3_000_000
 _FOLLOWED_IN_A_BLOCK = 0.25  # about how many safe lineages a small block follows to their end
-_KEPT_SETUPS, _KEPT_LINKS = 4, 10**7
 
 
 class SiteScores(NamedTuple):
@@ -37,6 +31,13 @@ class SiteScores(NamedTuple):
     squares: Floats
     successes: Floats  # weighted, if there was roulette
     unfinished: Floats  # the same; their scores count them as lost
+
+
+class Losses(NamedTuple):
+    """What became of some runs."""
+
+    largest: int  # the most sites that a lineage held, and was then lost
+    kept: float  # the weighted number that reached the target or outlasted ``max_steps``
 
 
 class EventRuns(RunEngine):
@@ -52,8 +53,12 @@ class EventRuns(RunEngine):
 
     @cached_property
     def forecast(self) -> Forecast:
+        to_fixation = super().forecast
+        max_steps = to_fixation.max_steps * self.invasion.target // self.model.graph.size
         # On a large map a mutant meets its own surroundings, and not the mean of the landscape.
-        return super().forecast._replace(rho=max(self.outlook.rho, 1e-90))
+        return to_fixation._replace(
+            rho=max(self.outlook.rho, 1e-90), max_steps=max(max_steps, _FEWEST_MAX_STEPS)
+        )
 
     @property
     def variance_saved(self) -> float:
@@ -77,11 +82,25 @@ class EventRuns(RunEngine):
     def run_blocks(
         self, rows: Floats, key: Key, max_steps: int, martingale: bool, stop: Stop
     ) -> int:
-        filled = np.zeros((len(rows), SQUARES + 1))
-        filled[:, [INDEX, RUNS]] = rows[:, [INDEX, RUNS]]
+        filled = _blank_rows(rows[:, INDEX], rows[:, RUNS])
         done = self._run(filled, np.full(len(rows), -1), key, max_steps, martingale, stop)
         rows[:done, :SQUARES] = filled[:done, :SQUARES]
         return done
+
+    def run_for_losses(self, blocks: Sites, key: Key, max_steps: int, stop: Stop) -> Losses:
+        """Make runs with roulette, to see how large a lineage can grow and still be lost.
+
+        Parameters
+        ----------
+        blocks : array of int
+            A row (index, runs) for each block.
+        key, max_steps, stop
+            As in ``run_sites``.
+        """
+        rows = _blank_rows(*blocks.T)
+        self._run(rows, np.full(len(rows), -1), key, max_steps, True, stop)
+        kept = rows[:, FIXED].sum() + rows[:, UNFINISHED].sum()
+        return Losses(int(rows[:, LARGEST_LOST].max()), float(kept))
 
     def run_sites(
         self,
@@ -115,23 +134,21 @@ class EventRuns(RunEngine):
         sites = np.array(sites, np.int64)
         if sites.size and not 0 <= sites.min() <= sites.max() < self.model.graph.size:
             raise IndexError(f"a starting site is not on {self.model.graph.name}")
-        rows = np.zeros((sites.size, SQUARES + 1))
-        rows[:, INDEX], rows[:, RUNS] = sites + batch * self.model.graph.size, runs
+        rows = _blank_rows(sites + batch * self.model.graph.size, runs)
         rows = rows[: self._run(rows, sites, key, max_steps, martingale, stop)]
         return SiteScores(*rows[:, [DRIFT if martingale else FIXED, SQUARES, FIXED, UNFINISHED]].T)
 
     def _run(
         self, rows: Floats, sites: Sites, key: Key, max_steps: int, martingale: bool, stop: Stop
     ) -> int:
-        invasion, setup = self.invasion, _setup_of(self.model, self.invasion)
-        with setup.lock:
-            network, edges = setup.tables.network, setup.tables.edges
-            guide, cumulative = setup.guide if martingale else UNGUIDED, setup.cumulative
+        invasion, setup = self.invasion, setup_of(self.model, self.invasion.mutant)
+        network, edges = setup.tables.network, setup.tables.edges
+        guide = setup.guide(invasion) if martingale else UNGUIDED
         runs = Runs(
             target=invasion.target,
             max_steps=float(max_steps),
             first_sites=np.empty(0, np.int64) if invasion.sites is None else invasion.sites,
-            cumulative=cumulative,
+            cumulative=cumulative_chances(invasion),
             site_of_row=sites,
             heaviest=self._heaviest(guide, rows[:, RUNS], sites),
         )
@@ -146,49 +163,7 @@ class EventRuns(RunEngine):
         return np.where(sites < 0, np.minimum(weights, guide.heaviest), guide.heaviest)
 
 
-class _Setup:
-    """The tables of one point, which its blocks and threads share. Hold ``lock`` to build them."""
-
-    def __init__(self, model: Model, invasion: Invasion) -> None:
-        self.model, self.invasion, self.lock = model, invasion, threading.Lock()
-        self._idle_fronts: list[Front] = []
-
-    @cached_property
-    def tables(self) -> FrontTables:
-        return build_tables(self.model, self.invasion.mutant)
-
-    @cached_property
-    def guide(self) -> Guide:
-        return build_guide(self.tables.network, Advantage(self.model, self.invasion), self.invasion)
-
-    @cached_property
-    def cumulative(self) -> Floats:
-        if self.invasion.chances is None:
-            return np.empty(0)
-        sums = np.cumsum(self.invasion.chances)
-        return sums / sums[-1]
-
-    @contextmanager
-    def borrowed_front(self) -> Iterator[Front]:
-        """A population of residents, which must be left as it was found."""
-        with self.lock:
-            front = self._idle_fronts.pop() if self._idle_fronts else self.tables.new_front()
-        yield front
-        self._idle_fronts.append(front)
-
-
-_setups: dict[tuple[str, int, int, bool], _Setup] = {}  # the latest last
-_setups_lock = threading.Lock()
-
-
-def _setup_of(model: Model, invasion: Invasion) -> _Setup:
-    """Only the last few points keep their tables, since a sweep has thousands."""
-    name = (model.digest, invasion.mutant, invasion.target, invasion.chances is None)
-    with _setups_lock:
-        _setups[name] = setup = _setups.pop(name, None) or _Setup(model, invasion)
-        while len(_setups) > 1 and (
-            len(_setups) > _KEPT_SETUPS
-            or sum(each.model.graph.adjacency.nnz for each in _setups.values()) > _KEPT_LINKS
-        ):
-            del _setups[next(iter(_setups))]
-    return setup
+def _blank_rows(indices: NDArray[np.number], runs: ArrayLike) -> Floats:
+    rows = np.zeros((indices.size, LARGEST_LOST + 1))
+    rows[:, INDEX], rows[:, RUNS] = indices, runs
+    return rows

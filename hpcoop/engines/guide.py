@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from hpcoop.engines.advantage import Advantage
+from hpcoop.engines.advantage import Advantage, is_planar
 from hpcoop.kernels import survival
 from hpcoop.kernels.front import Network
 from hpcoop.kernels.front_runs import GAINED, LOST, POTENTIALS, Guide
@@ -87,7 +87,7 @@ def _branching_exponents(network: Network, advantage: Advantage) -> tuple[Floats
     """Each site's exponent, and a *level* that is comparable between sites of unequal value."""
     links, sending, receiving = advantage.graph.adjacency, advantage.sending, advantage.receiving
     # Only the rim of a clump feels selection and drift, while all of it wanders.
-    rim = 0.25 if advantage.is_planar else 0.6
+    rim = 0.25 if is_planar(advantage.graph) else 0.6
     growth = rim * advantage.when_rare
     fertility = np.exp(growth) * sending / advantage.turnover
     guess = rim * np.maximum(advantage.nearby, 0)

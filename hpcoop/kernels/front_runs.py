@@ -33,7 +33,9 @@ Floats = NDArray[np.float64]
 Four = tuple[float, float, float, float]
 
 POTENTIALS = 4
-SQUARES = DRIFT + POTENTIALS  # a further column: the sum of the squares of the first score
+# Further columns: the sum of the squares of the first score, and the most sites that a lineage
+# held before it was lost.
+SQUARES, LARGEST_LOST = DRIFT + POTENTIALS, DRIFT + POTENTIALS + 1
 GAINED, LOST = range(2)
 _SAFE_BELOW = 0.15  # roulette is played when the weight times the first potential is less
 _NEGLIGIBLE = 1e-60  # a smaller potential is set to zero, as subnormal numbers are slow
@@ -65,6 +67,7 @@ class Runs(NamedTuple):
 
 class _Ending(NamedTuple):
     mutants: int
+    peak: int  # the most mutants at any time
     weight: float  # 0 if roulette dropped the run
     steps: float
     weighted_steps: float
@@ -114,7 +117,7 @@ def _follow(
     """Follow the lineage that is on the front to its end."""
     guided = guide.is_safe.size > 0
     weight, steps, weighted_steps, idle = 1.0, 0.0, 0.0, 0
-    drift = (0.0, 0.0, 0.0, 0.0)
+    drift, peak = (0.0, 0.0, 0.0, 0.0), mutants
     while 0 < mutants < runs.target and not is_set(stop):
         if idle > _PATIENCE and idle > _PATIENCE + front_size(edges, front):
             generator, event = certain_event(network, edges, front, generator)
@@ -134,6 +137,7 @@ def _follow(
         idle, direction = 0, np.int64(front.is_mutant[event.flipped])
         flip(network, edges, front, event.flipped)
         mutants += -1 if direction == LOST else 1
+        peak = max(peak, mutants)
         if not guided:
             continue
         potential = _plus(potential, _times(potential, _change(guide, event.flipped, direction)))
@@ -147,7 +151,7 @@ def _follow(
         if potential[0] < _NEGLIGIBLE:
             potential, guided = (0.0, 0.0, 0.0, 0.0), weight < heaviest
     last = _scaled(_plus(potential, (-1.0, -1.0, -1.0, -1.0)), weight)
-    return generator, _Ending(mutants, weight, steps, weighted_steps, _plus(drift, last))
+    return generator, _Ending(mutants, peak, weight, steps, weighted_steps, _plus(drift, last))
 
 
 @inlined
@@ -184,7 +188,7 @@ def run_blocks(
     rows: Floats,
     stop: NDArray[np.uint8],
 ) -> int:
-    """Fill rows as ``tally`` describes, and SQUARES. Return how many were finished.
+    """Fill rows as ``tally`` describes, and two more columns. Return how many are done.
 
     The DRIFT columns get whole scores, in which an unfinished run counts as lost. The front holds
     residents alone before and after.
@@ -194,9 +198,10 @@ def run_blocks(
         row, heaviest, given = rows[done], runs.heaviest[done], runs.site_of_row[done]
         generator = seeded(key, np.int64(row[INDEX]))
         listed = given < 0 and runs.first_sites.size > 0
+        drawn = given < 0 and not listed
         for _ in range(np.int64(row[RUNS])):
             site, start_weight = given, 1.0
-            if given < 0 and not listed:
+            if drawn:
                 generator, site, start_weight = _drawn_site(
                     guide, runs, front.is_mutant.size, heaviest > 1, generator
                 )
@@ -219,7 +224,7 @@ def run_blocks(
             row[FIXED_STEPS] += arrived * ending.steps
             row[STEPS] += start_weight * ending.weighted_steps
             row[UNFINISHED] += start_weight * ending.weight * (0 < ending.mutants < runs.target)
-            drawn = given < 0 and not listed
+            row[LARGEST_LOST] = max(row[LARGEST_LOST], ending.peak * (ending.mutants == 0))
             for k in range(POTENTIALS if guided else 1):
                 score = arrived
                 for term in range(POTENTIALS * guided):

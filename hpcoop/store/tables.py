@@ -76,8 +76,12 @@ def tables(plan: Plan, name: str, outcomes: Mapping[str, Outcome]) -> TaskTables
     kind, computations = kind_named(name), plan.of(name)
     options = plan.options.get(name, kind.defaults())
     found = [outcomes.get(each.key, Outcome(False, {})) for each in computations]
-    blank = kind.blank(options) if computations else {}
-    summaries = [each.summary or blank for each in found]
+    examples = {each.shared: each for each in computations}
+    blanks = {shared: kind.blank(plan.options_of(each)) for shared, each in examples.items()}
+    summaries = [
+        outcome.summary or blanks[each.shared]
+        for each, outcome in zip(computations, found, strict=True)
+    ]
     points = _described(plan, computations) | columns_of(found, Outcome, skip=["summary"])
     for key, default in kind.columns.items():
         points[key] = column((each.get(key, default) for each in summaries), type(default))

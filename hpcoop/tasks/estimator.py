@@ -34,7 +34,8 @@ class Estimate:
 
     ``rho_low`` and ``rho_high`` equal ``rho``, unless runs were unfinished or fewer than 30 were
     won or lost. They are then a 95% interval. ``unfinished_error`` is the most by which the
-    unfinished runs can have moved ``rho``, and is part of ``stderr``.
+    unfinished runs can have moved ``rho``, and is part of ``stderr``. ``lasting_share`` is the part
+    of the variance that falls only as 1 / runs, and not faster.
     """
 
     rho: float
@@ -47,6 +48,7 @@ class Estimate:
     fixation_time: float
     absorption_time: float
     unfinished_error: float = field(default=0.0, kw_only=True, repr=False)
+    lasting_share: float = field(default=1.0, kw_only=True, repr=False)
 
 
 class _Mean(NamedTuple):
@@ -75,12 +77,16 @@ def estimate(rows: Floats, starts: Floats, *, independent: bool) -> Estimate:
     runs, fixed, unfinished = totals[[RUNS, FIXED, UNFINISHED]].tolist()
     best, effective_runs = _count(rows, independent)
     few = bool(intervals.is_few(fixed, unfinished, runs))
-    by_martingale = False
+    by_martingale, lasting_share = False, 1.0
     if starts.size and len(rows) >= _FEWEST_BLOCKS and 0 < best.rho < 1:
-        mixed = _by_blocks(_mixed_scores(rows, starts), rows[:, RUNS], unfinished / runs)
+        mixed, trusting = (
+            _by_blocks(scores, rows[:, RUNS], unfinished / runs)
+            for scores in _mixed_scores(rows, starts)
+        )
         # Many unfinished runs favour the count, in which each is worth half as much.
         if by_martingale := not unfinished or mixed.stderr < best.stderr:
             best = mixed
+            lasting_share = min(1.0, trusting.stderr / mixed.stderr) ** 2
 
     low = high = best.rho
     if few or (unfinished and not by_martingale):
@@ -98,13 +104,19 @@ def estimate(rows: Floats, starts: Floats, *, independent: bool) -> Estimate:
         stderr=best.stderr,
         runs=round(runs),
         fixations=round(fixed),
-        unfinished=round(unfinished),
+        unfinished=math.ceil(unfinished),  # a run's weight may be well below 1
         rho_low=low,
         rho_high=high,
         fixation_time=float(fixation_time),
         absorption_time=float(absorption_time),
         unfinished_error=best.unfinished_error,
+        lasting_share=lasting_share,
     )
+
+
+def least_successes(rel_error: float) -> float:
+    """Roughly how many it takes for the count's share in a mixture to allow this error."""
+    return float(min(rel_error**-2, 1.5 * (_HALF_TRUST**2 / rel_error) ** 0.4))
 
 
 def _count(rows: Floats, independent: bool) -> tuple[_Mean, float]:
@@ -129,13 +141,13 @@ def _by_blocks(scores: Floats, sizes: Floats, unfinished_error: float) -> _Mean:
     return _Mean(rho, max(math.sqrt(scatter.sum()) / runs, _ROUNDING * rho), unfinished_error)
 
 
-def _mixed_scores(rows: Floats, starts: Floats) -> Floats:
-    """Each block's estimate of its number of fixations, by the best mixture."""
+def _mixed_scores(rows: Floats, starts: Floats) -> tuple[Floats, Floats]:
+    """Each block's fixations by the best mixture, with the count's further share and without."""
     sizes = rows[:, RUNS, None]
     estimates = np.hstack([sizes * starts + rows[:, DRIFT:], rows[:, FIXED, None]])
     # The first martingale is the base, being the least noisy under weak selection.
     estimates[:, 1:] -= estimates[:, :1]
-    scores = rows[:, FIXED].copy()
+    scores, trusting = rows[:, FIXED].copy(), np.empty(len(rows))
     folds = np.arange(len(rows)) % _FOLDS
     for fold in range(_FOLDS):
         inside = folds == fold
@@ -145,7 +157,8 @@ def _mixed_scores(rows: Floats, starts: Floats) -> Floats:
         # so the count keeps a share. That fades smoothly: a switch would tie the folds together.
         doubt = 1 / (1 + (rows[~inside, FIXED].sum() / _HALF_TRUST) ** 2)
         scores[inside] = mixture + doubt * (scores[inside] - mixture)
-    return scores
+        trusting[inside] = mixture
+    return scores, trusting
 
 
 def _least_squares(columns: Floats, sizes: Floats) -> Floats:

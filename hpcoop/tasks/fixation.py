@@ -9,7 +9,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,15 +17,23 @@ from numpy.typing import NDArray
 
 from hpcoop import engines
 from hpcoop.engines import potentials
-from hpcoop.engines.base import RunCosts, RunEngine, checked_seed, stream_key
+from hpcoop.engines.base import RunEngine, checked_seed, stream_key
 from hpcoop.engines.forecast import Forecast
 from hpcoop.kernels.tally import FIXED, FIXED_STEPS, INDEX, RUNS, STEPS
 from hpcoop.model import Model, checked_model
 from hpcoop.model.invasion import invasion_of
 from hpcoop.tasks import doubts, estimator, intervals, run_plan
-from hpcoop.tasks.fixation_kind import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR, KIND, FixationRequest
+from hpcoop.tasks.fixation_kind import (
+    AUTO,
+    DEFAULT_MAX_RUNS,
+    DEFAULT_REL_ERROR,
+    KIND,
+    FixationRequest,
+)
 from hpcoop.tasks.local import complete
 from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task, chosen_before
+from hpcoop.tasks.run_costs import Budget
+from hpcoop.tasks.target import find_target
 from hpcoop.tasks.work import Batch, Blocks, Work
 from hpcoop.theory import exact
 from hpcoop.threads import Stop
@@ -36,7 +44,6 @@ ROW_FIELDS = (
     *("index", "runs", "fixed", "unfinished", "steps", "fixed_steps"),
     *(f"drift_{k}" for k in range(potentials.COUNT)),
 )
-_MARTINGALE_GAIN = 30  # typical variance saved; only for forecasts of run time
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,10 @@ class FixationResult(estimator.Estimate):
     ``rho_low`` and ``rho_high`` equal ``rho``, unless runs were ``unfinished`` (the times are then
     NaN) or fewer than 30 were won or lost. They are then a 95% interval, and ``converged`` is
     False. So it is if ``rel_error`` was out of reach.
+
+    ``target`` is None for fixation. Otherwise ``rho``, ``fixations`` and ``fixation_time`` are
+    about reaching that many sites. Where the martingale drops some runs and gives others more
+    weight, ``fixations`` and ``unfinished`` are weighted counts.
     """
 
     converged: bool
@@ -67,16 +78,40 @@ def fixation_probability(
     max_steps: float | None = None,
     max_runs: float | None = None,
     start: str | Sequence[int] = "uniform",
-    target: int | None = None,
+    target: int | str | None = None,
 ) -> FixationResult:
-    """The chance that one uniformly placed mutant takes over, and how long that takes.
+    """The chance that a mutant takes over or becomes established, and how long that takes.
 
-    ``method`` is "exact", "martingale", "count", or "auto" for the cheapest that will do. Give
-    ``runs``, or the relative standard error ``rel_error`` (1e-3 by default) to be reached within
-    ``max_runs`` (1e9). A run that lasts ``max_steps`` is reported as unfinished; the default is
-    some sixty times a neutral mutant's time to fixation, and at least 3e6.
+    Parameters
+    ----------
+    model : Model
+    method : "auto", "exact", "martingale" or "count"
+        "auto" is the cheapest that will do.
+    runs : int, optional
+        The number of runs, in place of ``rel_error``.
+    rel_error : float, optional
+        The relative standard error to reach. The default is 1e-3.
+    mutant : "cooperator" or "defector"
+    seed : int, optional
+        The same seed gives the same answer on any number of threads.
+    threads : int, optional
+        The default is every core that the process may use.
+    max_steps : int, optional
+        A run that lasts this long is reported as unfinished. The default is some sixty times what
+        a neutral mutant takes to succeed, and at least 3e6.
+    max_runs : int, optional
+        The most runs to spend on ``rel_error``. The default is 1e9.
+    start : "uniform", "temperature" or a list of sites
+        One site is drawn uniformly, or by how often it is replaced among residents alone. Listed
+        sites all hold the mutant.
+    target : int or "auto", optional
+        A run succeeds as soon as this many sites hold the mutant, so ``rho`` is the chance of
+        establishment. "auto" finds a size beyond which further losses change ``rho`` by less than
+        a quarter of the requested error, and gives fixation if there is none.
     """
     request = FixationRequest(method, runs, rel_error, mutant, max_steps, max_runs, start, target)  # type: ignore[arg-type]
+    if request.target == AUTO:
+        request = replace(request, target=find_target([checked_model(model)], request, threads))
     task = FixationTask(model, request, seed)
     result = task.estimate(complete(task, threads))
     assert result is not None
@@ -102,7 +137,9 @@ class FixationTask(Task):
         self.model, self.request, self.seed = checked_model(model), request, checked_seed(seed)
         self._rel_error = request.rel_error or DEFAULT_REL_ERROR
         self._max_runs = request.max_runs or DEFAULT_MAX_RUNS
+        assert not isinstance(request.target, str), "find_target must settle the target first"
         self._invasion = invasion_of(model, request.mutant, request.start, request.target)
+        self.target = None if request.target == model.graph.size else request.target
         self._earlier = choices
         self.method = choices.get("method", "auto") if request.method == "auto" else request.method
         if self.method == "auto":
@@ -123,7 +160,7 @@ class FixationTask(Task):
             "method": self.method,
             "engine": self.engine,
             "max_steps": self._max_steps,
-            "ample_block": self._ample_block,
+            "ample_block": self._budget.ample_block,
         }
 
     def missing(self, work: Work) -> Blocks:
@@ -161,7 +198,7 @@ class FixationTask(Task):
             method=self.method,
             engine=self.engine,
             seed=self.seed,
-            target=self.request.target,
+            target=self.target,
         )
 
     def summary(self, work: Work) -> Summary:
@@ -173,15 +210,13 @@ class FixationTask(Task):
     def seconds(self, blocks: Blocks) -> NDArray[np.float64]:
         if self.method == "exact":
             return np.full(len(blocks), exact.seconds(self.model, self._invasion))
-        per_run, tail = self._costs
-        return blocks[:, 1] * per_run + tail * np.minimum(1, blocks[:, 1] * self._forecast.rho)
+        return self._budget.block_seconds(blocks)
 
     def cost(self) -> Cost:
         if self.method == "exact":
             seconds, blocks = exact.seconds(self.model, self._invasion), 1
         else:
-            seconds = self._simulation_seconds()
-            blocks = self._likely_blocks * (1 if self.request.runs else 2)
+            seconds, blocks = self._budget.seconds_with_stalls(self._max_steps), self._budget.blocks
         return Cost(seconds, blocks, blocks * 8 * len(ROW_FIELDS))
 
     @cached_property
@@ -190,14 +225,19 @@ class FixationTask(Task):
         request, words = self.request, [self.request.mutant]
         if not self._invasion.starts_uniformly:
             words.append(f"start={hashlib.sha256(repr(request.start).encode()).hexdigest()[:12]}")
-        if self._invasion.target < self.model.graph.size:
-            words.append(f"target={request.target}")
+        if self.target:
+            words.append(f"target={self.target}")
         return " ".join(words)
 
     @cached_property
     def _engine(self) -> RunEngine:
         earlier = chosen_before(self._earlier, engines.RUN_ENGINES, self.model, self._invasion)
-        return earlier or engines.for_fixation(self.model, self._invasion)
+        return earlier or engines.for_fixation(self.model, self._invasion, self._seconds_on)
+
+    def _seconds_on(self, engine: RunEngine) -> float:
+        if self.request.method != "count" and not engine.has_martingale:
+            return math.inf
+        return Budget(engine, self.request).seconds()
 
     @cached_property
     def _forecast(self) -> Forecast:
@@ -212,44 +252,24 @@ class FixationTask(Task):
         return np.empty(0) if self.method == "count" else self._engine.martingale_starts()
 
     @cached_property
-    def _costs(self) -> RunCosts:
-        return self._engine.costs()
-
-    @cached_property
-    def _ample_block(self) -> int:
-        per_run, tail = self._costs
-        return self._earlier.get("ample_block") or 1 + int(max(0.05, 20 * tail) / per_run)
+    def _budget(self) -> Budget:
+        return Budget(self._engine, self.request, self._earlier.get("ample_block"))
 
     def _wanted(self, work: Work) -> Blocks:
         if self.method == "exact":
             return np.array([[0, 1]], np.int64)
         if self.request.runs is not None:
-            return run_plan.for_runs(self.request.runs, self._ample_block)
+            return run_plan.for_runs(self.request.runs, self._budget.ample_block)
 
         def outcome(blocks: Blocks) -> estimator.Estimate | None:
             places = work.rows_of(blocks)
             return self._combine(work["rows"][places]) if places.min() >= 0 else None
 
-        limits = self._rel_error, self._max_runs, self._ample_block
+        limits = self._rel_error, self._max_runs, self._budget.ample_block
         return run_plan.for_precision(*limits, self._forecast.rho, outcome)
 
     def _combine(self, rows: Rows) -> estimator.Estimate:
         return estimator.estimate(rows, self._starts, independent=self._engine.runs_are_independent)
-
-    @property
-    def _likely_runs(self) -> float:
-        gain = 1 if self.method == "count" else _MARTINGALE_GAIN
-        return self.request.runs or max(1e4, 2 / (gain * self._forecast.rho * self._rel_error**2))
-
-    @cached_property
-    def _likely_blocks(self) -> int:
-        runs = self.request.runs or min(self._likely_runs, self._max_runs)
-        return len(run_plan.for_runs(math.ceil(runs), self._ample_block))
-
-    def _simulation_seconds(self) -> float:
-        runs = self.request.runs or min(self._likely_runs, self._max_runs)
-        per_run, tail = self._costs
-        return runs * per_run + tail * min(self._likely_blocks, runs * self._forecast.rho)
 
     def _exact_is_cheapest(self) -> bool:
         seconds, request = exact.seconds(self.model, self._invasion), self.request
@@ -258,8 +278,8 @@ class FixationTask(Task):
         # Exact is worth a moment's wait, and a few seconds if no precision was named.
         if seconds <= (5.0 if request.runs is None and request.rel_error is None else 0.1):
             return True
-        out_of_reach = request.runs is None and self._likely_runs > self._max_runs
-        return out_of_reach or self._forecast.may_stall or seconds <= self._simulation_seconds()
+        out_of_reach = request.runs is None and self._budget.needed_runs > self._max_runs
+        return out_of_reach or self._forecast.may_stall or seconds <= self._budget.seconds()
 
 
 def _complaint(result: FixationResult, limit: str) -> str:
@@ -275,7 +295,8 @@ def _complaint(result: FixationResult, limit: str) -> str:
             f"{intervals.FEW} of each outcome; {bounds}: raise {limit}, "
             'or use method="exact" where it applies'
         )
+    successes = "establishments" if result.target else "fixations"
     return (
-        f"rel_error was not reached in {result.runs:,} runs with {result.fixations:,} fixations: "
+        f"rel_error was not reached in {result.runs:,} runs with {result.fixations:,} {successes}: "
         'raise max_runs, or use method="exact" where it applies'
     )

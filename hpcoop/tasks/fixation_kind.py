@@ -1,6 +1,7 @@
 """Fixation in jobs and results: its options, its columns, and how ``hpcoop show`` prints it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,15 +13,21 @@ from hpcoop.model import Model, feels_landscape
 from hpcoop.model.invasion import Start, checked_start
 from hpcoop.tasks import fixation_table
 from hpcoop.tasks.kind import Columns, Options, Row, TaskKind
-from hpcoop.tasks.protocol import Choices, Task
+from hpcoop.tasks.protocol import Choices, Summary, Task
 from hpcoop.terminal import with_error
 
 METHODS = ("auto", "exact", "martingale", "count")
+AUTO = "auto"  # a target that is still to be found
 MAX_RUNS = 10**13
 DEFAULT_REL_ERROR = 1e-3
 DEFAULT_MAX_RUNS = 10**9
 
 _BASELINE_ERROR = "baseline_rel_error"
+_ESTABLISHMENT_NAMES = {
+    "fixation_time": "establishment_time",
+    "fixations": "establishments",
+    "rho0_fixations": "rho0_establishments",
+}
 _USUAL_MARGIN = 0.85  # a request for rel_error seldom ends below this share of it
 
 
@@ -35,13 +42,16 @@ class FixationRequest:
     max_steps: int | None = None
     max_runs: int | None = None
     start: Start = "uniform"
-    target: int | None = None
+    target: int | str | None = None
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
         checks.choice("mutant", self.mutant, checks.MUTANTS)
         self.__dict__["start"] = checked_start(self.start)
-        if self.target is not None:
+        if isinstance(self.target, str):
+            if self.target != AUTO:
+                raise InputError(f'target is {self.target!r}: give a number of sites, or "{AUTO}"')
+        elif self.target is not None:
             self.__dict__["target"] = checks.whole("target", self.target, 2)
         for name, most in (("runs", MAX_RUNS), ("max_runs", MAX_RUNS), ("max_steps", 10**18)):
             if (value := getattr(self, name)) is not None:
@@ -79,7 +89,7 @@ class Fixation(TaskKind):
         "converged",
     )
     remedy = (
-        "Unfinished runs need a larger max_steps, few fixations more runs, and rel_error a larger "
+        "Unfinished runs need a larger max_steps, few successes more runs, and rel_error a larger "
         "max_runs."
     )
 
@@ -98,6 +108,19 @@ class Fixation(TaskKind):
             if "runs" in options:
                 raise InputError(f"runs and {_BASELINE_ERROR} are both given: keep one of them")
         return vars(FixationRequest(**options)) | {_BASELINE_ERROR: error}
+
+    def shared_options(self, options: Options, models: Iterable[Model]) -> Options:
+        if options.get("target") != AUTO:
+            return {}
+        from hpcoop.tasks.target import find_target
+
+        own = dict(options)
+        del own[_BASELINE_ERROR]  # a ratio is no more precise than its point
+        return {"target": find_target(models, FixationRequest(**own))}
+
+    def blank(self, options: Options) -> Summary:
+        target = options.get("target")
+        return {"target": target} if isinstance(target, int) else {}
 
     def options_at(self, options: Options, model: Model) -> Options:
         own = dict(options)
@@ -122,16 +145,47 @@ class Fixation(TaskKind):
         return "rel_error" if stated else _BASELINE_ERROR
 
     def derived(self, table: Columns, options: Options) -> Columns:
-        mutant = np.full(table["rho"].size, options["mutant"], object)
-        return {"mutant": mutant} | fixation_table.derived(table)
+        start = options.get("start", "uniform")
+        words = {
+            "mutant": options["mutant"],
+            "start": start if isinstance(start, str) else " ".join(map(str, start)),
+        }
+        columns = {name: np.full(table["rho"].size, word, object) for name, word in words.items()}
+        return columns | fixation_table.derived(table)
+
+    def shown_rows(self, table: Any) -> Any:
+        return super().shown_rows(table).assign(targets_differ=table["target"].nunique() > 1)
+
+    def exported(self, table: Any) -> Any:
+        established = table["target"] > 0
+        if established.all():
+            return table.rename(columns=_ESTABLISHMENT_NAMES)
+        if established.any():
+            table = table.copy()
+            for name, other in _ESTABLISHMENT_NAMES.items():
+                values = table[name].convert_dtypes()
+                table[name] = values.mask(established)
+                table.insert(table.columns.get_loc(name) + 1, other, values.where(established))
+        return table
 
     def title(self, row: Row) -> str:
+        mutants = f"one {row['mutant']}"
+        if row["start"] == "temperature":
+            mutants += " placed by temperature"
+        elif row["start"] != "uniform":
+            sites = row["start"].split()
+            mutants = f"{row['mutant']}s on {len(sites):,} given sites"
+            mutants = mutants if len(sites) > 1 else f"one {row['mutant']} at site {sites[0]}"
+        if row["targets_differ"]:
+            return f"Chance that the lineage of {mutants} reaches its target"
         if row["target"]:
-            return f"Establishment of one {row['mutant']}"
-        return f"Fixation of one {row['mutant']}"
+            return f"Establishment of {mutants} (reaching {row['target']:,} sites)"
+        return f"Fixation of {mutants}"
 
     def cells(self, row: Row) -> dict[str, str]:
+        target = f"{row['target']:,}" if row["target"] else "fixation"
         return {
+            **({"target": target} if row["targets_differ"] else {}),
             "rho": with_error(row["rho"], row["rho_stderr"]),
             "rho/rho0": with_error(row["ratio"], row["ratio_stderr"]),
             "method": row["method"],

@@ -72,6 +72,10 @@ class TaskKind(ABC):
         """One row for each point, out of the pandas ``table`` of ``Results``."""
         return table.drop_duplicates("point", keep="last")
 
+    def exported(self, table: Any) -> Any:
+        """What ``hpcoop export`` writes of the pandas ``table`` of ``Results``."""
+        return table
+
     def defaults(self) -> dict[str, Any]:
         """The keys of the job's table, with None for those that have no default."""
         return {

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from hpcoop.kernels.tally import SMALLEST_BLOCK
 from hpcoop.tasks.estimator import Estimate
+from hpcoop.tasks.intervals import FEW
 
 Blocks = NDArray[np.int64]  # a row (index, runs) for each; a pilot's indices are negative
 
@@ -20,6 +21,7 @@ _BLOCKS_PER_SIZE = 32
 _BLOCKS_PER_AMPLE_SIZE = 4096  # enough to share among a cluster's ranks, few enough to store
 _MOST_OVER_AMPLE = 100
 _PILOT_FIXATIONS = 200
+_LOOSE_PILOT_FIXATIONS = 50
 _PILOT_SHARE = 1 / 16
 _NEAR_FLOOR = 1.5
 
@@ -69,7 +71,7 @@ def for_precision(
         Gives the estimate from some blocks, or None if any of them is still to be computed.
     """
     most_pilot = math.ceil(max_runs * _PILOT_SHARE)
-    pilot = np.clip(1.5 * _PILOT_FIXATIONS / likely_rho, 2**11, 2**16)
+    enough, pilot = _pilot_fixations(rel_error), _first_pilot(rel_error, likely_rho)
     while True:
         pilot = min(2 ** math.ceil(math.log2(pilot)), most_pilot)
         blocks = for_runs(pilot, ample)
@@ -77,7 +79,9 @@ def for_precision(
         if (found := outcome(blocks)) is None or _is_stuck(found, rel_error):
             return blocks
         runs = pilot * max(1, _growth(found, rel_error))
-        wanted = runs * _PILOT_SHARE if found.fixations >= _PILOT_FIXATIONS else 4 * pilot
+        wanted = runs * _PILOT_SHARE
+        if found.fixations < enough:
+            wanted = pilot * (2 if 3 * found.fixations > 2 * enough else 4)
         if pilot >= min(wanted, most_pilot):
             break
         pilot = wanted
@@ -85,10 +89,36 @@ def for_precision(
         blocks = for_runs(math.ceil(min(runs, max_runs)), ample)
         if (found := outcome(blocks)) is None or _is_stuck(found, rel_error):
             return blocks
-        if shortfall(found, rel_error) <= 1 or runs >= max_runs:
+        if (shortfall(found, rel_error) <= 1 and found.fixations >= FEW) or runs >= max_runs:
             return blocks
-        # With unfinished runs the need is poorly known, and small steps would be many.
-        runs *= max(_growth(found, rel_error), 1.5 if found.unfinished else 1)
+        # In these cases the need is poorly known, and small steps would be many.
+        uncertain = found.unfinished or found.fixations < FEW
+        runs *= max(_growth(found, rel_error), 1.5 if uncertain else 1)
+
+
+def likely_rounds(needed: float, rel_error: float, max_runs: int, likely_rho: float) -> list[int]:
+    """Roughly the runs that ``for_precision`` will give its pilot, and then the answer.
+
+    Parameters
+    ----------
+    needed : float
+        A forecast of the runs that would reach ``rel_error``.
+    rel_error, max_runs, likely_rho
+        As in ``for_precision``.
+    """
+    fewest = max(_first_pilot(rel_error, likely_rho), _pilot_fixations(rel_error) / likely_rho)
+    pilot = min(1.4 * max(fewest, needed * _PILOT_SHARE), max_runs * _PILOT_SHARE)
+    return [math.ceil(pilot), math.ceil(min(max(needed, pilot), max_runs))]
+
+
+def _pilot_fixations(rel_error: float) -> float:
+    """How many a pilot must see. A loose request would otherwise be mostly pilot."""
+    return min(_PILOT_FIXATIONS, max(_LOOSE_PILOT_FIXATIONS, 9 / math.sqrt(rel_error)))
+
+
+def _first_pilot(rel_error: float, likely_rho: float) -> float:
+    fixations = _pilot_fixations(rel_error)
+    return min(max(1.5 * fixations / likely_rho, 10 * fixations), 2**16)
 
 
 def shortfall(found: Estimate, rel_error: float) -> float:
@@ -100,7 +130,9 @@ def _growth(found: Estimate, rel_error: float) -> float:
     """How many times these runs are needed, with a margin for the noise in that very figure."""
     margin = 1.2 + 0.5 * math.sqrt(_PILOT_FIXATIONS / max(found.fixations, _PILOT_FIXATIONS))
     if not found.unfinished:
-        return margin * shortfall(found, rel_error) ** 2
+        excess = margin * shortfall(found, rel_error) ** 2
+        # The variance from the count's share of a mixture falls as runs^-4, or faster.
+        return max(excess * found.lasting_share, min(excess, (2 * excess) ** 0.25))
     goal, floor = rel_error * found.rho, _error_floor(found)
     # The sampling variance that there is room for. Out of reach, it need only match the floor.
     room = max(goal**2 - floor**2, goal**2 / 4) if floor < goal else floor**2
