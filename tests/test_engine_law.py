@@ -55,7 +55,8 @@ def assert_agrees(found, rho, absorption_time, fixation_time):
 @pytest.mark.parametrize("mutant", ["cooperator", "defector"])
 @pytest.mark.parametrize("method", ["count", "martingale"])
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_tuned_fixation_matches_the_exact_chain(name, method, mutant):
+def test_tuned_fixation_matches_the_exact_chain(name, method, mutant, monkeypatch):
+    monkeypatch.setattr(engines, "RUN_ENGINES", [engines.ArcRuns, engines.LaneRuns])
     model = SYSTEMS[name]()
     truth = hpcoop.fixation_probability(model, "exact", mutant=mutant)
     found = hpcoop.fixation_probability(model, method, 2e5, mutant=mutant, seed=1)

@@ -53,7 +53,12 @@ def for_series(model: Model, steps: int, mutation: float = 0.0) -> SeriesEngine:
     return min(able, key=seconds_each)
 
 
-def _able(model: Model, engines: Iterable[_Engine]) -> list[_Engine]:
+def check_size(model: Model) -> None:
+    """Refuse a ``model`` whose graph is too large to simulate."""
     name = "the number of sites of a graph to simulate"
     checks.whole(name, model.graph.size, 2, MAX_SIMULATED_SITES)
+
+
+def _able(model: Model, engines: Iterable[_Engine]) -> list[_Engine]:
+    check_size(model)
     return [engine for engine in engines if engine.is_supported()]

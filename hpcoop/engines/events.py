@@ -13,7 +13,7 @@ from hpcoop.engines.event_setup import cumulative_chances, setup_of
 from hpcoop.engines.forecast import Forecast
 from hpcoop.engines.guide import UNGUIDED
 from hpcoop.kernels import front_runs
-from hpcoop.kernels.front_runs import LARGEST_LOST, POTENTIALS, SQUARES, Guide, Runs
+from hpcoop.kernels.front_runs import GAINED, LARGEST_LOST, POTENTIALS, SQUARES, Guide, Runs
 from hpcoop.kernels.tally import DRIFT, FIXED, INDEX, RUNS, SMALLEST_BLOCK, UNFINISHED
 from hpcoop.threads import Stop
 
@@ -137,6 +137,11 @@ class EventRuns(RunEngine):
         rows = _blank_rows(sites + batch * self.model.graph.size, runs)
         rows = rows[: self._run(rows, sites, key, max_steps, martingale, stop)]
         return SiteScores(*rows[:, [DRIFT if martingale else FIXED, SQUARES, FIXED, UNFINISHED]].T)
+
+    def promise(self, sites: Sites) -> Floats:
+        """A guess that rises with the chance of success from each of the ``sites``."""
+        guide = setup_of(self.model, self.invasion.mutant).guide(self.invasion)
+        return np.abs(guide.change[sites, GAINED, 0]).astype(float)
 
     def _run(
         self, rows: Floats, sites: Sites, key: Key, max_steps: int, martingale: bool, stop: Stop
