@@ -102,7 +102,8 @@ def _unconverged(table: pd.DataFrame) -> "pd.Series[bool]":
 def _selection(table: pd.DataFrame) -> pd.DataFrame:
     """Failed and flagged points first, then the first few of every family."""
     rank = table.groupby(["graph", "family", "game", "rule"]).cumcount()
-    rank = rank.mask(_unconverged(table), -1).mask(table["failure"] != "", -2)
+    failed = table["failure"] != ""  # one cause often fails many, and they must not hide the rest
+    rank = rank.mask(_unconverged(table), -1).mask(failed & (failed.cumsum() <= _MOST_CAUSES), -2)
     return table.loc[rank.sort_values(kind="stable").index[:MOST_ROWS].sort_values()]
 
 
