@@ -109,6 +109,13 @@ def test_matrices_may_be_listed_and_a_range_passes_through_zero(tmp_path):
     assert {each["partner_site"] for each in found} == {((1, 0), (0, 0)), ((0, 0), (0, 2))}
 
 
+def test_a_landscape_without_effect_gets_a_warning(tmp_path, capsys):
+    game = 'kind = "matrix"\nS = 0\nT = 1\nsigma = 1\n'
+    for more, warned in (("", True), ("own_site = [[1, 0], [0, 0]]", False)):
+        assert sweep(tmp_path / "a.h5", text(game + more), dry_run=True) == 0
+        assert ("landscapes have no effect" in capsys.readouterr().out) == warned
+
+
 BAD = [
     ('kind = "matrix"\nS = 0', "needs T"),
     ('kind = "matrix"\nS = 0\nT = 1\nr = 1', "'r' in [game] does not apply"),
@@ -157,7 +164,8 @@ def test_a_point_that_cannot_be_solved_costs_no_other(tmp_path, capsys, monkeypa
     computed, run = [], FixationTask.run
     monkeypatch.setattr(FixationTask, "run", lambda *a: computed.append(a[0].model) or run(*a))
     assert sweep(path, job("exact"), threads=threads) == 1
-    assert sweep(path, job("count"), threads=threads) == sweep(path, job("count")) == 0
+    remedied = job("count") + "max_steps = 1e6"
+    assert sweep(path, remedied, threads=threads) == sweep(path, remedied) == 0
     assert len({model.digest for model in computed}) == 1
     after = hpcoop.load(path).fixation
     assert (after.method[0], after.runs[0], after.failure[0]) == ("count", 100, "")

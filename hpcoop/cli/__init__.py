@@ -6,11 +6,21 @@ import click
 
 from hpcoop import terminal
 from hpcoop._version import __version__
-from hpcoop.cli import doctor, export, init, predict, report, show
+from hpcoop.cli import doctor, export, init, report, show
 from hpcoop.sweep.command import sweep
 
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted([*self.commands, "predict"])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name == "predict":  # its flags load NumPy, which a sweep must first set up
+            from hpcoop.cli.predict import predict
+
+            return predict
+        return super().get_command(ctx, cmd_name)
+
     def invoke(self, ctx: click.Context) -> Any:
         with terminal.plain_errors():
             return super().invoke(ctx)
@@ -25,7 +35,6 @@ def main() -> None:
 main.add_command(doctor.doctor)
 main.add_command(export.export)
 main.add_command(init.init)
-main.add_command(predict.predict)
 main.add_command(report.report)
 main.add_command(show.show)
 main.add_command(sweep)  # it lives in its own package, for `python -m hpcoop.sweep`

@@ -14,6 +14,8 @@ from hpcoop.store.completed import CompletedBlocks
 from hpcoop.store.plan import Computation, Plan
 from hpcoop.tasks import kind_named
 
+MEANS = ("method", "max_steps")  # options that say how to compute, and not what
+
 
 def difference(old: Plan, completed: CompletedBlocks, new: Plan) -> str | None:
     """The first thing that keeps ``new`` from extending ``old``, whose work is in ``completed``."""
@@ -59,7 +61,7 @@ def _differences(old: Plan, completed: CompletedBlocks, new: Plan) -> Iterator[s
         free = set(kind_named(name).adjustable)
         outcomes = (completed.outcomes.get(each.key) for each in old.of(name))
         if any(outcome and outcome.failure for outcome in outcomes):
-            free.add("method")  # for the points that failed; the finished ones stay
+            free.update(MEANS)  # for the points that failed; the finished ones stay
         for key, value in new.options[name].items():
             if key not in free and value != old.options[name][key]:
                 yield _changed(f"{key} in [{name}]", old.options[name][key], value)

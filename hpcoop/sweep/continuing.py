@@ -92,7 +92,8 @@ def _keep_shared_options(
 
 def _same_request(old: Plan, before: Computation, new: Plan, after: Computation) -> bool:
     """Whether a point is asked the same, by whatever method."""
-    was, now = ({**p.options_of(each), "method": ""} for p, each in ((old, before), (new, after)))
+    blank = dict.fromkeys(conflicts.MEANS)
+    was, now = {**old.options_of(before), **blank}, {**new.options_of(after), **blank}
     if was == now:
         return True
     kind, model = kind_named(after.kind), new.model(after.point)

@@ -7,7 +7,14 @@ from typing import Any
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.model.parameters import PARAMETERS, Parameter, Settings, checked_settings, parameters_of
+from hpcoop.model.parameters import (
+    PARAMETERS,
+    ZEROS,
+    Parameter,
+    Settings,
+    checked_settings,
+    parameters_of,
+)
 from hpcoop.sweep.keys import MAX_POINTS, check_keys, listed, lowered, word
 
 Axes = dict[str, list[Any]]  # the values of each parameter of one game
@@ -36,6 +43,13 @@ def read_games(table: Mapping[str, Any]) -> list[Axes]:
         lowest = checked_settings({"game": game} | {name: min(own[name]) for name in own})
         found.append({name: own.get(name, [value]) for name, value in lowest.items()})
     return found
+
+
+def uses_landscape(axes: Axes) -> bool:
+    """Whether the landscape has an effect at some setting of a game's ``axes``."""
+    strong = any(any(axes[name]) for name in axes if PARAMETERS[name].scales_landscape)
+    matrices = [each for name in axes if PARAMETERS[name].is_matrix for each in axes[name]]
+    return strong and set(matrices) != {ZEROS}
 
 
 def count_of(games: list[Axes]) -> int:

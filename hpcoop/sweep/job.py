@@ -8,9 +8,9 @@ from typing import Any
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.model.parameters import PARAMETERS
+from hpcoop.model.parameters import GOODS
 from hpcoop.space.readers.text import checked_file, read_text
-from hpcoop.sweep.game import Axes, read_games
+from hpcoop.sweep.game import Axes, read_games, uses_landscape
 from hpcoop.sweep.keys import check_keys, keys_of, listed, lowered, word
 from hpcoop.tasks import REGISTRY
 
@@ -67,11 +67,14 @@ def read_job(path: Path) -> Job:
             f"{', '.join(f'[{name}]' for name in REGISTRY)} "
             "(`hpcoop init` prints a job to start from)"
         )
-    strengths = (
-        axes[key] for axes in job.games for key in axes if PARAMETERS[key].scales_landscape
-    )
-    if not job.landscapes and any(map(any, strengths)):
+    if not job.landscapes and any(map(uses_landscape, job.games)):
         raise InputError('landscape is missing: add [[landscape]] with, say, kind = "segregated"')
+    for axes in job.games:
+        if job.landscapes and axes["game"][0] not in GOODS and not uses_landscape(axes):
+            job.notes.append(
+                f"Warning: landscapes have no effect on the game {axes['game'][0]!r} here: give "
+                "sigma in [game], and for a matrix also own_site or partner_site."
+            )
     return job
 
 
