@@ -4,7 +4,7 @@ VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 BIN = $(VENV)/bin
 
-.PHONY: help quickstart test lint parallel test-cluster paper paper-quick benchmark verify
+.PHONY: help quickstart test lint parallel test-cluster paper paper-quick benchmark verify soak
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -34,10 +34,13 @@ benchmark: $(VENV)/.with-mpich,formats ## time the engines beside a plain C prog
 verify: $(VENV)/.with-mpich,test ## the long check that error bars hold, with QQ plots
 	$(BIN)/python tests/verify.py
 
+soak: $(VENV)/.with-mpich,test ## kill sweeps 1,000 times, and compare them with unbroken ones
+	$(BIN)/python tests/soak.py
+
 parallel: ## build .venv-parallel against this machine's MPI and parallel HDF5
 	PYTHON="$(PYTHON)" slurm/build-parallel.sh "$(PARALLEL_VENV)"
 
-test-cluster: $(VENV)/.with-mpich,test ## test under a throw-away Slurm (as root, after `make parallel`)
+test-cluster: $(VENV)/.with-mpich,test ## test under a throw-away Slurm of three nodes (as root, after `make parallel`)
 	HPCOOP_PARALLEL_VENV="$(PARALLEL_VENV)" tests/cluster/with-nodes.sh $(BIN)/python -m pytest tests/cluster
 
 # A stamp's name lists the extras that were installed. pip would byte-compile on one core, and
