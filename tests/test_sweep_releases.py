@@ -244,3 +244,5 @@ def test_what_a_baseline_shares_with_its_points_is_kept(tmp_path, monkeypatch, c
     assert sum(runs for _, runs in computed) == 4 * 3000
     assert sweep(path, job_text(**job | {"game": "b_over_c = [20, 4]\nsigma_rel = [1, 0.5]"})) == 0
     assert list(hpcoop.load(path).fixation.target) == [8] * 6
+    settle(None)  # settling may take long, and a restart must not repeat it
+    assert sweep(path, job_text(**job | {"game": "b_over_c = [20, 4]\nsigma_rel = [1, 0.5]"})) == 0

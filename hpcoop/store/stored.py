@@ -95,13 +95,9 @@ def read(path: Path, *, small_blocks: bool = True) -> Stored:
     source = Source(path)
     with _as_result(path):
         file = source.file
-        _check_format(path, file.attrs)
-        old, options = file.attrs["format_version"] == 1, _options(path, file)
-        results = {name: _task_tables(file, name) for name in options}
+        plan, results = _plan_and_tables(path, file)
         partial = any(each.points["partial"].any() for each in results.values())
-        if old:
-            format1.upgrade_tables(results, file)
-        plan, completed = _plan(file, options, results), CompletedBlocks()
+        old, completed = file.attrs["format_version"] == 1, CompletedBlocks()
         for key, found in (format1.blocks if old else _blocks)(file, small_blocks or partial):
             completed.add(key, found)
         for name, each in results.items():
@@ -114,8 +110,8 @@ def read(path: Path, *, small_blocks: bool = True) -> Stored:
     return Stored(source, plan, completed, partial, provenance)
 
 
-def seed_of(path: Path) -> int | None:
-    """The seed of a result, if that is what the file is."""
+def plan_of(path: Path) -> Plan | None:
+    """The plan of the result at ``path``, if that is what the file is."""
     if not path.is_file():
         return None
     with (
@@ -123,8 +119,7 @@ def seed_of(path: Path) -> int | None:
         _as_result(path),
         contextlib.closing(Source(path)) as source,
     ):
-        _check_format(path, source.file.attrs)
-        return int(source.file.attrs["seed"])
+        return _plan_and_tables(path, source.file)[0]
     return None
 
 
@@ -161,6 +156,15 @@ def _array(dataset: h5py.Dataset) -> NDArray[Any]:
 
 def _table(group: h5py.Group) -> Columns:
     return {name: _array(item) for name, item in group.items() if isinstance(item, h5py.Dataset)}
+
+
+def _plan_and_tables(path: Path, file: h5py.File) -> tuple[Plan, dict[str, TaskTables]]:
+    _check_format(path, file.attrs)
+    options = _options(path, file)
+    results = {name: _task_tables(file, name) for name in options}
+    if file.attrs["format_version"] == 1:
+        format1.upgrade_tables(results, file)
+    return _plan(file, options, results), results
 
 
 def _options(path: Path, file: h5py.File) -> dict[str, Options]:

@@ -38,14 +38,14 @@ def same_points(old: Plan, new: Plan) -> bool:
 
 def successors(old: Plan, new: Plan) -> Iterator[tuple[Computation, Computation | None]]:
     """Each computation of the ``old`` plan, with that of the same point in the ``new``, if any."""
-    same = {(each.kind, _identity(new, each.point)): each for each in new.computations}
+    same = {(each.kind, identity(new, each.point)): each for each in new.computations}
     baselines = {
         (each.kind, _baseline_identity(new, each.point)): each
         for each in new.computations
         if new.points[each.point].baseline == each.point
     }
     for before in old.computations:
-        after = same.get((before.kind, _identity(old, before.point)))
+        after = same.get((before.kind, identity(old, before.point)))
         if after is None and old.points[before.point].added:  # the job may now list sigma_rel = 0
             after = baselines.get((before.kind, _baseline_identity(old, before.point)))
         yield before, after
@@ -87,7 +87,8 @@ def _landscape_identity(plan: Plan, number: int) -> tuple[str, str, int]:
     return plan.graphs[landscape.graph].name, landscape.family, landscape.member
 
 
-def _identity(plan: Plan, number: int) -> Hashable:
+def identity(plan: Plan, number: int) -> Hashable:
+    """What tells the point of that ``number`` in a ``plan``, wherever a job lists it."""
     point = plan.points[number]
     return _landscape_identity(plan, point.landscape), *point.settings.items()
 

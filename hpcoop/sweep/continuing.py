@@ -11,7 +11,7 @@ from typing import Any
 from hpcoop.checks import InputError
 from hpcoop.store.completed import CompletedBlocks, Outcome
 from hpcoop.store.plan import Computation, Plan
-from hpcoop.sweep import conflicts, planning
+from hpcoop.sweep import conflicts
 from hpcoop.sweep.game import rounded
 from hpcoop.tasks import kind_named
 from hpcoop.terminal import counted
@@ -29,10 +29,20 @@ def use_stored_values(old: Plan, new: Plan) -> None:
         number: {name: stored.get((name, rounded(value)), value) for name, value in each.items()}
         for number, each in {id(point.settings): point.settings for point in new.points}.items()
     }
-    points = [point._replace(settings=spelled[id(point.settings)]) for point in new.points]
-    if points != new.points:
-        new.points = points
-        planning.add_computations(new)
+    new.points = [point._replace(settings=spelled[id(point.settings)]) for point in new.points]
+
+
+def stored_shared_options(old: Plan, new: Plan, kind: str) -> dict[int, str]:
+    """The options that points of the ``new`` plan have settled in the ``old``, for one ``kind``.
+
+    There are none if the job now asks something else of that kind.
+    """
+    blank = dict.fromkeys(conflicts.MEANS)
+    if {**old.options.get(kind, {}), **blank} != {**new.options[kind], **blank}:
+        return {}
+    stored = {conflicts.identity(old, each.point): each.shared for each in old.of(kind)}
+    identities = {number: conflicts.identity(new, number) for number in range(len(new.points))}
+    return {number: stored[each] for number, each in identities.items() if each in stored}
 
 
 def carry_over(old: Plan, completed: CompletedBlocks, new: Plan) -> list[str]:
@@ -40,14 +50,10 @@ def carry_over(old: Plan, completed: CompletedBlocks, new: Plan) -> list[str]:
 
     Returns lines that name the points to be computed afresh.
     """
-    pairs = [(before, after) for before, after in conflicts.successors(old, new) if after]
-    _keep_shared_options(old, new, pairs)
-    current = {(each.kind, each.point): each for each in new.computations}
     chosen: dict[str, Computation] = {}  # by the key that a fresh sweep would have
     finished, lines = set(), []
-    for before, after in pairs:
-        after = current[after.kind, after.point]
-        if after.key in chosen:
+    for before, after in conflicts.successors(old, new):
+        if after is None or after.key in chosen:
             continue
         outcome = completed.outcomes.get(before.key, Outcome(False, {}))
         same = _same_request(old, before, new, after)
@@ -70,24 +76,6 @@ def carry_over(old: Plan, completed: CompletedBlocks, new: Plan) -> list[str]:
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"The same goes for {counted(len(lines) - _MOST_LINES, 'other')}."]
     return lines
-
-
-def _keep_shared_options(
-    old: Plan, new: Plan, pairs: list[tuple[Computation, Computation]]
-) -> None:
-    """What a baseline and its points have settled stays, unless the job asks more of them."""
-    stored = {(after.kind, after.point): before.shared for before, after in pairs}
-    grown = {
-        (each.kind, new.points[each.point].baseline)
-        for each in new.computations
-        if (each.kind, each.point) not in stored
-    }
-    for at, each in enumerate(new.computations):
-        shared = stored.get((each.kind, each.point), each.shared)
-        if shared == each.shared or (each.kind, new.points[each.point].baseline) in grown:
-            continue
-        if old.options[each.kind] == new.options[each.kind]:
-            new.computations[at] = new.computation(each.kind, each.point, shared)
 
 
 def _same_request(old: Plan, before: Computation, new: Plan, after: Computation) -> bool:

@@ -65,12 +65,14 @@ def read_earlier(path: Path, overwrite: bool) -> stored.Stored | None:
     return earlier
 
 
-def seed_for(job: Job, path: Path, overwrite: bool) -> int:
-    """The job's seed, or else the stored one, or else a fresh one."""
-    if job.seed is not None:
-        return job.seed
-    earlier = None if overwrite else stored.seed_of(path)
-    return secrets.randbits(32) if earlier is None else earlier
+def plan_for(job: Job, path: Path, overwrite: bool) -> Plan:
+    """The plan of a ``job``, in the light of what ``path`` holds unless that is to be overwritten.
+
+    Its seed is the job's, or else the stored one, or else a fresh one.
+    """
+    earlier = None if overwrite else stored.plan_of(path)
+    other_seed = secrets.randbits(32) if earlier is None else earlier.seed
+    return planning.make_plan(job, other_seed if job.seed is None else job.seed, earlier)
 
 
 class Output:
@@ -89,7 +91,6 @@ class Output:
                 keys = {each.key for each in plan.computations}
                 records.read_journals(self.source.folder, plan, self.completed, keys)
             return
-        continuing.use_stored_values(earlier.plan, plan)
         self._same = conflicts.same_points(earlier.plan, plan)
         failed = any(outcome.failure for outcome in self.completed.outcomes.values())
         self.finished = self._same and not (earlier.partial or failed)

@@ -18,7 +18,7 @@ from hpcoop.space.correlation import sci_with_error
 from hpcoop.space.graphs import Graph
 from hpcoop.space.sites import checked_landscape
 from hpcoop.store.plan import NOTHING, Landscape, Plan, Point
-from hpcoop.sweep import game
+from hpcoop.sweep import continuing, game
 from hpcoop.sweep.families import FILE, UNIFORM, Family, families
 from hpcoop.sweep.job import Job
 from hpcoop.sweep.keys import MAX_POINTS
@@ -36,8 +36,11 @@ class _FamilyOnGraph(NamedTuple):
     values: NDArray[np.float64] | None = None  # if they come from a file
 
 
-def make_plan(job: Job, seed: int) -> Plan:
-    """The plan of a job, with no SCI yet. All bad input is found here, the cheapest first."""
+def make_plan(job: Job, seed: int, earlier: Plan | None = None) -> Plan:
+    """The plan of a ``job`` with that ``seed``. It has no SCI yet.
+
+    All bad input is found here, the cheapest first. ``earlier`` is the plan that the output holds.
+    """
     plan = Plan(job.text, seed, list(job.notes))
     laid = sorted(_lay_out(job, plan), key=lambda each: each.graph)
     _check_size(job, plan, laid)
@@ -51,14 +54,15 @@ def make_plan(job: Job, seed: int) -> Plan:
         model_from(graph, None, settings)
     for number, on_graph in itertools.groupby(laid, key=lambda each: each.graph):
         _add_points(job, plan, number, list(on_graph))
-    add_computations(plan)
+    if earlier is not None:
+        continuing.use_stored_values(earlier, plan)
+    _add_computations(plan, earlier)
     return plan
 
 
-def add_computations(plan: Plan) -> None:
-    """List what this release would compute at the points of a ``plan``."""
-    plan.computations = []
+def _add_computations(plan: Plan, earlier: Plan | None) -> None:
     for name in plan.options:
+        stored = continuing.stored_shared_options(earlier, plan, name) if earlier else {}
         has_baseline = kind_named(name).has_baseline
         for baseline, points in itertools.groupby(
             range(len(plan.points)), key=lambda number: plan.points[number].baseline
@@ -66,14 +70,17 @@ def add_computations(plan: Plan) -> None:
             numbers = [each for each in points if has_baseline or not plan.points[each].added]
             number = baseline
             try:
-                shared = _shared_options(plan, name, numbers) if has_baseline else NOTHING
+                shared = _shared_options(plan, name, numbers, stored) if has_baseline else NOTHING
                 for number in numbers:
                     plan.computations.append(plan.computation(name, number, shared))
             except InputError as error:
                 raise InputError(f"{error} (in [{name}], at {plan.describe(number)})") from None
 
 
-def _shared_options(plan: Plan, name: str, points: list[int]) -> str:
+def _shared_options(plan: Plan, name: str, points: list[int], stored: dict[int, str]) -> str:
+    """What a baseline and its points have settled stays, unless they have been joined by others."""
+    if all(each in stored for each in points) and len({stored[each] for each in points}) == 1:
+        return stored[points[0]]
     shared = kind_named(name).shared_options(plan.options[name], map(plan.model, points))
     return json.dumps(shared, sort_keys=True)
 

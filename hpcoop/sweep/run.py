@@ -112,10 +112,10 @@ class _Sweep:
             job = read_job(options.job)
             # Imported late, so that a mistake in the job is reported at once.
             from hpcoop.store.lock import Claim
-            from hpcoop.sweep import output, planning
+            from hpcoop.sweep import output
 
             path = output.checked_path(options.output, options.job)
-            plan = planning.make_plan(job, output.seed_for(job, path, options.overwrite))
+            plan = output.plan_for(job, path, options.overwrite)
             if options.dry_run:
                 from hpcoop.sweep.dry_run import forecast
 
