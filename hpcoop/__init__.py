@@ -21,6 +21,8 @@ _HOMES = {
     "fixation_probability": "tasks.fixation",
     "SeriesResult": "tasks.series_kind",
     "time_series": "tasks.series",
+    "StationaryResult": "tasks.stationary",
+    "stationary_level": "tasks.stationary",
     "critical_ratio": "theory",
     "load": "store",
     "read_landscape": "space.convert",

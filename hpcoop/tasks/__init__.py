@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 REGISTRY = {
     "fixation": "hpcoop.tasks.fixation_kind",
     "series": "hpcoop.tasks.series_kind",
+    "stationary": "hpcoop.tasks.stationary_kind",
 }
 
 

@@ -4,21 +4,19 @@ As with fixation, a block depends on the seed, the point's content and its own n
 """
 
 import hashlib
-import time
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop import engines
 from hpcoop.checks import InputError
-from hpcoop.engines.base import Key, SeriesEngine, checked_seed, stream_key
+from hpcoop.engines.base import checked_seed, stream_key
 from hpcoop.model import Model, checked_model
 from hpcoop.tasks.local import complete
 from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task, chosen_before
 from hpcoop.tasks.series_kind import MAX_LEVELS, SeriesRequest, SeriesResult, combined, summary_of
+from hpcoop.tasks.trajectories import SeriesRun
 from hpcoop.tasks.work import Arrays, Block, Blocks, Work
-from hpcoop.threads import Stop
 
 _MOST_QUICK_TRAJECTORIES = 64
 _QUICK_BLOCK_SECONDS = 0.02
@@ -89,9 +87,12 @@ class SeriesTask(Task):
     def missing(self, work: Work) -> Blocks:
         return work.lacking(self.request.blocks(self.width))
 
-    def start(self, block: Block, checkpoint: Arrays | None = None) -> "SeriesRun":
+    def start(self, block: Block, checkpoint: Arrays | None = None) -> SeriesRun:
         key = stream_key(self.seed, self.model, f"series {self.cooperators}")
-        return SeriesRun(self, self._engine, key, block[0], checkpoint)
+        count, times = self.width // self._engine.pack_width, self.request.times
+        packs = range(block[0] * count, (block[0] + 1) * count)
+        snapshots = self.request.snapshot_samples[: None if block[0] == 0 else 0]
+        return SeriesRun(self._engine, key, packs, self.cooperators, times, snapshots, checkpoint)
 
     def result(self, work: Work) -> SeriesResult:
         """The trajectories that the ``work`` holds."""
@@ -109,71 +110,3 @@ class SeriesTask(Task):
         size = len(blocks) * self.width * (4 * request.times.size + 8)
         size += request.snapshot_samples.size * self.model.graph.size
         return Cost(float(self.seconds(blocks).sum()), len(blocks), size)
-
-
-class SeriesRun:
-    """A block under way. It runs its packs of trajectories one after another."""
-
-    def __init__(
-        self,
-        task: SeriesTask,
-        engine: SeriesEngine,
-        key: Key,
-        block: int,
-        checkpoint: Arrays | None,
-    ) -> None:
-        self._times, self._width = task.request.times, engine.pack_width
-        self._packs = task.width // self._width
-        first = block * self._packs
-        self._start_pack = lambda number: engine.start_pack(key, first + number, task.cooperators)
-        self._snapshot_samples = task.request.snapshot_samples[: None if block == 0 else 0]
-        self._arrays: dict[str, NDArray[Any]] = {
-            "counts": np.zeros((task.width, self._times.size), np.int32),
-            "absorbed_at": np.full(task.width, -1, np.int64),
-            "snapshots": np.zeros((self._snapshot_samples.size, task.model.graph.size), np.uint8),
-            "cursor": np.zeros(2, np.int64),  # the pack under way, and its samples so far
-        }
-        if checkpoint is not None:
-            for name, array in self._arrays.items():
-                array[...] = checkpoint[name]
-        self._pack = self._start_pack(min(int(self._arrays["cursor"][0]), self._packs - 1))
-        if checkpoint is not None:
-            for name, array in self._pack.arrays.items():
-                array[...] = checkpoint[f"pack_{name}"]
-
-    @property
-    def progress(self) -> float:
-        number, filled = self._arrays["cursor"]
-        return float(number + self._times[max(filled - 1, 0)] / self._times[-1]) / self._packs
-
-    def advance(self, stop: Stop, seconds: float) -> bool:
-        """Work for about that long, or until stopped. Return whether the block is finished."""
-        deadline = time.monotonic() + seconds
-        while self._arrays["cursor"][0] < self._packs and not stop.is_set():
-            self._work()
-            if time.monotonic() >= deadline:
-                break
-        return bool(self._arrays["cursor"][0] == self._packs)
-
-    def checkpoint(self) -> Arrays:
-        pack = {f"pack_{name}": array for name, array in self._pack.arrays.items()}
-        return {name: array.copy() for name, array in (self._arrays | pack).items()}
-
-    def result(self) -> Arrays:
-        return {name: self._arrays[name] for name in ("counts", "absorbed_at", "snapshots")}
-
-    def _work(self) -> None:
-        number, filled = self._arrays["cursor"].tolist()
-        members = slice(number * self._width, (number + 1) * self._width)
-        snapshot = int(np.searchsorted(self._snapshot_samples, filled))
-        watched = number == 0 and snapshot < self._snapshot_samples.size
-        pause = self._snapshot_samples[snapshot] + 1 if watched else self._times.size
-        filled = self._pack.fill(self._times[:pause], self._arrays["counts"][members])
-        if watched and filled == pause:
-            self._arrays["snapshots"][snapshot] = self._pack.first_state()
-        if filled == self._times.size:
-            self._arrays["absorbed_at"][members] = self._pack.absorbed_at
-            number, filled = number + 1, 0
-            if number < self._packs:
-                self._pack = self._start_pack(number)
-        self._arrays["cursor"][:] = number, filled

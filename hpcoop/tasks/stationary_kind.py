@@ -1,0 +1,86 @@
+"""The stationary level in jobs and results: its options and its columns."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from hpcoop import checks
+from hpcoop.checks import InputError
+from hpcoop.model import Model
+from hpcoop.tasks.kind import Options, Row, TaskKind
+from hpcoop.tasks.protocol import Choices, Task
+from hpcoop.tasks.series_kind import MAX_STEPS
+from hpcoop.terminal import with_error
+
+METHODS = ("auto", "exact", "count")
+DEFAULT_REL_ERROR = 1e-3
+UNMIXED = "the level still depends on the start"
+
+
+@dataclass(frozen=True)
+class StationaryRequest:
+    """The options of ``stationary_level``, checked."""
+
+    mutation: float
+    method: str = "auto"
+    rel_error: float | None = None
+    max_steps: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.mutation in (None, 0):
+            raise InputError(
+                "a stationary level needs mutation, or else one type takes over for good: "
+                "give a mutation above 0, such as 0.01"
+            )
+        self.__dict__["mutation"] = checks.number("mutation", self.mutation, 1e-15, 1)
+        checks.choice("method", self.method, METHODS)
+        if self.rel_error is not None:
+            self.__dict__["rel_error"] = checks.number("rel_error", self.rel_error, 1e-12, 1)
+        if self.max_steps is not None:
+            self.__dict__["max_steps"] = checks.whole("max_steps", self.max_steps, 1, MAX_STEPS)
+
+
+class Stationary(TaskKind):
+    """A job's [stationary]."""
+
+    request = StationaryRequest
+    adjustable = ("method", "rel_error", "max_steps")
+    columns: ClassVar = {
+        "mutation": math.nan,
+        "level": math.nan,
+        "level_stderr": math.nan,
+        "trajectories": 0,
+        "burn_in": 0,
+        "mixed": False,
+        "converged": False,
+    }
+    remedy = "A stationary level needs a larger max_steps, mutation or rel_error."
+
+    def task(self, model: Model, options: Options, seed: int, choices: Choices) -> Task:
+        from hpcoop.tasks.stationary import stationary_task
+
+        return stationary_task(model, StationaryRequest(**options), seed, choices)
+
+    def left_out(self, before: Options, after: Options, model: Model, found: Row) -> str | None:
+        was, now = (options["rel_error"] or DEFAULT_REL_ERROR for options in (before, after))
+        return "rel_error" if found["trajectories"] and now > was else None
+
+    def blank(self, options: Options) -> dict[str, float]:
+        return {"mutation": options["mutation"]}
+
+    def title(self, row: Row) -> str:
+        return f"Stationary level at mutation {row['mutation']:g}"
+
+    def cells(self, row: Row) -> dict[str, str]:
+        remark = ""
+        if row["trajectories"] and not (row["converged"] or row["partial"]):
+            remark = "rel_error not reached" if row["mixed"] else UNMIXED
+        return {
+            "level": with_error(row["level"], row["level_stderr"]),
+            "method": row["method"],
+            "trajectories": f"{row['trajectories']:,}" if row["trajectories"] else "-",
+            "": remark,
+        }
+
+
+KIND = Stationary()
