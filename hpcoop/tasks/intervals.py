@@ -96,7 +96,9 @@ def of_level(
             weight = mean * (1 - mean) / variance - 1
             bound = special.betaincinv(mean * weight, (1 - mean) * weight, quantile)
         bounds.append(np.where(variance == 0, extreme, bound))
-    few = ((count < FEW) | (count - fixed < _FEW_UNFIXED)) & np.greater(time, 0)
+    # So large an error means that a few trajectories alone keep the level from 0 or 1.
+    lopsided = math.sqrt(_FEW_UNFIXED) * np.asarray(stderr) >= np.minimum(level, 1 - level)
+    few = ((count < FEW) | (count - fixed < _FEW_UNFIXED) | lopsided) & np.greater(time, 0)
     return np.where(few, bounds[0], level), np.where(few, bounds[1], level)
 
 

@@ -33,13 +33,33 @@ def time_series(
     *,
     spacing: str = "even",
     snapshots: int = 0,
+    mutation: float = 0.0,
 ) -> SeriesResult:
-    """Follow trajectories that start with a fraction ``initial`` of cooperators, placed at random.
+    """Follow the share of cooperators over time, in many independent trajectories.
 
-    ``spacing`` of the ``samples`` is "even" or "log". ``snapshots`` of them also keep the whole
-    state of the first trajectory.
+    Parameters
+    ----------
+    model : Model
+    steps : float
+        The length of each trajectory.
+    trajectories : int
+        How many to follow.
+    initial : float
+        The share of cooperators at the start. They are placed at random.
+    samples : int
+        How many times to record, from 0 to ``steps``.
+    seed : int, optional
+        The same seed gives the same result. The default is a fresh one.
+    threads : int, optional
+        The default is every usable core. It never changes the result.
+    spacing : "even" or "log"
+        How the samples are spread over time.
+    snapshots : int
+        How many of the samples also keep every site of the first trajectory.
+    mutation : float
+        The chance that the site which a step updates gets its type from a fair coin instead.
     """
-    request = SeriesRequest(steps, trajectories, initial, samples, spacing, snapshots)  # type: ignore[arg-type]
+    request = SeriesRequest(steps, trajectories, initial, samples, spacing, snapshots, mutation)  # type: ignore[arg-type]
     task = SeriesTask(model, request, seed)
     return task.result(complete(task, threads))
 
@@ -69,8 +89,10 @@ class SeriesTask(Task):
                 f"initial is {request.initial:g}, which rounds to no cooperator on {sites:,} "
                 f"sites: give at least {1 / sites:.3g}"
             )
-        earlier = chosen_before(choices, engines.SERIES_ENGINES, model)
-        self._engine = engine = earlier or engines.for_series(model, request.steps)
+        earlier = chosen_before(choices, engines.SERIES_ENGINES, model, request.mutation)
+        self._engine = engine = earlier or engines.for_series(
+            model, request.steps, request.mutation
+        )
         self.engine = engine.name
         # Quick packs share a block. Slow ones must not, as a block is always computed whole.
         self._pack_seconds = engine.pack_seconds(request.steps)
@@ -79,16 +101,17 @@ class SeriesTask(Task):
         self.width: int = choices.get("width", packs * engine.pack_width)
         self.choices = {"engine": self.engine, "width": self.width}
         times = hashlib.sha256(request.times.astype("<i8").tobytes()).hexdigest()[:12]
+        self._mutation = f" mutation={request.mutation!r}" if request.mutation else ""
         self.stream = (
             f"{self.engine}/{engine.version} start={self.cooperators} times={times} "
-            f"snapshots={request.snapshot_samples.size}"
+            f"snapshots={request.snapshot_samples.size}{self._mutation}"
         )
 
     def missing(self, work: Work) -> Blocks:
         return work.lacking(self.request.blocks(self.width))
 
     def start(self, block: Block, checkpoint: Arrays | None = None) -> SeriesRun:
-        key = stream_key(self.seed, self.model, f"series {self.cooperators}")
+        key = stream_key(self.seed, self.model, f"series {self.cooperators}{self._mutation}")
         count, times = self.width // self._engine.pack_width, self.request.times
         packs = range(block[0] * count, (block[0] + 1) * count)
         snapshots = self.request.snapshot_samples[: None if block[0] == 0 else 0]

@@ -36,6 +36,7 @@ class SeriesRequest:
     samples: int = 201
     spacing: str = "even"
     snapshots: int = 0
+    mutation: float = 0.0
 
     def __post_init__(self) -> None:
         samples = checks.whole("samples", self.samples, 2, MAX_SAMPLES)
@@ -46,6 +47,7 @@ class SeriesRequest:
             samples=samples,
             spacing=checks.choice("spacing", self.spacing, SPACINGS),
             snapshots=checks.whole("snapshots", self.snapshots, 0, samples),
+            mutation=checks.number("mutation", self.mutation, 0, 1),
         )
         if self.trajectories * samples > MAX_LEVELS:
             raise InputError(
@@ -80,10 +82,24 @@ class SeriesRequest:
 
 @dataclass(frozen=True, eq=False)
 class SeriesResult:
-    """What ``time_series`` found. ``level[k, t]`` is trajectory k's fraction of cooperators.
+    """What ``time_series`` found.
 
-    ``fixation_times`` and ``extinction_times`` give the very step for each trajectory, or NaN.
-    ``snapshots[k]`` says which sites cooperate in trajectory 0 at ``snapshot_times[k]``.
+    Attributes
+    ----------
+    times : array
+        The steps at which the level was sampled.
+    level : array
+        ``level[k, t]`` is the share of cooperators in trajectory k at ``times[t]``.
+    fixation_times, extinction_times : array
+        The very step at which each trajectory lost its last defector, or cooperator; or NaN.
+    snapshot_times, snapshots : array
+        ``snapshots[k]`` says which sites cooperate in trajectory 0 at ``snapshot_times[k]``.
+    engine : str
+        What simulated it.
+    seed : int
+        Pass it back to repeat the result.
+    mutation : float
+        Above 0, no type is ever lost for good: every trajectory persists, and none fixes.
     """
 
     times: NDArray[np.int64]
@@ -94,16 +110,17 @@ class SeriesResult:
     snapshots: NDArray[np.uint8]
     engine: str
     seed: int
+    mutation: float = 0.0
 
     @property
     def persisting(self) -> NDArray[np.int64]:
-        """How many trajectories hold a cooperator at each time, the fixed ones included."""
-        return np.count_nonzero(self.level, axis=0)
+        """How many trajectories have not died out at each time, the fixed ones included."""
+        return np.count_nonzero(self._persists, axis=0)
 
     @property
     def fixed(self) -> NDArray[np.int64]:
-        """How many hold nothing else."""
-        return np.count_nonzero(self.level == 1, axis=0)
+        """How many have lost their last defector for good."""
+        return np.count_nonzero((self.level == 1) & (self.mutation == 0), axis=0)
 
     @property
     def mean_level(self) -> NDArray[np.float64]:
@@ -116,7 +133,7 @@ class SeriesResult:
         """The standard error of ``mean_level``; NaN where fewer than two persist."""
         count = self.persisting
         # Measured from a level that occurs, so that equal levels give exactly zero.
-        offsets = np.where(self.level > 0, self.level - self.level.max(axis=0), 0)
+        offsets = np.where(self._persists, self.level - self.level.max(axis=0), 0)
         with np.errstate(invalid="ignore", divide="ignore"):
             scatter = np.square(offsets).sum(axis=0) - offsets.sum(axis=0) ** 2 / count
             return np.sqrt(np.maximum(scatter, 0) / (count * (count - 1)))
@@ -133,6 +150,10 @@ class SeriesResult:
     def level_high(self) -> NDArray[np.float64]:
         """The upper end of that interval."""
         return self._level_bounds()[1]
+
+    @property
+    def _persists(self) -> NDArray[np.bool_]:
+        return (self.level > 0) | (self.mutation > 0)
 
     def _level_bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         counts = self.persisting, self.fixed
@@ -156,6 +177,7 @@ def combined(
             if index == 0:
                 snapshots = block["snapshots"].reshape(-1, sites)
     level, absorbed_at = np.concatenate(counts) / sites, np.concatenate(ends)
+    absorbed_at[absorbed_at < 0] = np.nan
     return SeriesResult(
         times=request.times.copy(),
         level=level,
@@ -165,6 +187,7 @@ def combined(
         snapshots=snapshots,
         engine=engine,
         seed=seed,
+        mutation=request.mutation,
     )
 
 
@@ -187,7 +210,7 @@ class Series(TaskKind):
 
     request = SeriesRequest
     adjustable = ("trajectories",)
-    columns: ClassVar = {"trajectories": 0}
+    columns: ClassVar = {"trajectories": 0, "mutation": 0.0}
     array_columns: ClassVar = {
         "time": 0,
         "level": math.nan,
@@ -195,7 +218,7 @@ class Series(TaskKind):
         "persisting": 0,
         "fixed": 0,
     }
-    leading = (*array_columns, *columns)
+    leading = (*array_columns, "trajectories")
     points_group = "ensembles"
 
     def task(self, model: Model, options: Options, seed: int, choices: Choices) -> Task:
@@ -229,10 +252,11 @@ class Series(TaskKind):
         return len(series.level) == request.trajectories, summary_of(series)
 
     def blank(self, options: Options) -> Summary:
-        return {"time": SeriesRequest(**options).times}
+        return {"time": SeriesRequest(**options).times, "mutation": options["mutation"]}
 
     def title(self, row: Row) -> str:
-        return f"Series at step {row['time']:,}"
+        mutation = f", mutation = {row['mutation']:g}" if row["mutation"] else ""
+        return f"Series at step {row['time']:,}{mutation}"
 
     def cells(self, row: Row) -> dict[str, str]:
         counts = {name: f"{row[name]:,}" for name in ("trajectories", "persisting", "fixed")}
