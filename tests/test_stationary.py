@@ -8,6 +8,7 @@ from verification.stationary import bistable
 
 import hpcoop
 from hpcoop.model.parameters import RULES
+from hpcoop.store.summary import summary
 from hpcoop.tasks import stationary
 
 
@@ -74,3 +75,22 @@ def test_a_job_gives_the_numbers_of_the_call(tmp_path):
     called = [hpcoop.stationary_level(model, 0.1, rel_error=0.01, seed=3) for model in models]
     np.testing.assert_array_equal(table.level, [each.level for each in called])
     assert table.method.tolist() == ["exact", "count"] and table.mutation.eq(0.1).all()
+
+
+def test_show_and_the_report_name_a_point_that_has_not_mixed(tmp_path):
+    job = """
+        graph = "torus:3x3"
+        stationary = {mutation = 0.01, method = "count", rel_error = 0.05, max_steps = 2e5}
+        [game]
+        kind = "matrix"
+        S = 0
+        T = 0
+        P = 0.9
+        w = [0.01, 5]
+        fitness = "exponential"
+    """
+    assert sweep(tmp_path / "out.h5", "seed = 1" + job) == 0
+    results = hpcoop.load(tmp_path / "out.h5")
+    hpcoop.analysis.write_report(results, tmp_path / "out.html")
+    for text in (summary(results), (tmp_path / "out.html").read_text(encoding="utf-8")):
+        assert text.count("still depends on the start") == 1

@@ -12,7 +12,7 @@ from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model import Model
 from hpcoop.tasks import doubts, intervals
-from hpcoop.tasks.kind import Options, Row, TaskKind
+from hpcoop.tasks.kind import Columns, Options, Row, TaskKind
 from hpcoop.tasks.protocol import Choices, Summary, Task
 from hpcoop.tasks.work import Blocks, Work
 from hpcoop.terminal import with_error
@@ -210,7 +210,7 @@ class Series(TaskKind):
 
     request = SeriesRequest
     adjustable = ("trajectories",)
-    columns: ClassVar = {"trajectories": 0, "mutation": 0.0}
+    columns: ClassVar = {"trajectories": 0}
     array_columns: ClassVar = {
         "time": 0,
         "level": math.nan,
@@ -218,7 +218,7 @@ class Series(TaskKind):
         "persisting": 0,
         "fixed": 0,
     }
-    leading = (*array_columns, "trajectories")
+    leading = (*array_columns, *columns)
     points_group = "ensembles"
 
     def task(self, model: Model, options: Options, seed: int, choices: Choices) -> Task:
@@ -251,8 +251,11 @@ class Series(TaskKind):
         series = combined(work, request, choices["width"], sites)
         return len(series.level) == request.trajectories, summary_of(series)
 
+    def derived(self, table: Columns, options: Options) -> Columns:
+        return {"mutation": np.full(table["point"].size, float(options["mutation"]))}
+
     def blank(self, options: Options) -> Summary:
-        return {"time": SeriesRequest(**options).times, "mutation": options["mutation"]}
+        return {"time": SeriesRequest(**options).times}
 
     def title(self, row: Row) -> str:
         mutation = f", mutation = {row['mutation']:g}" if row["mutation"] else ""

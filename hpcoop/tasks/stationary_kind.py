@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model import Model
-from hpcoop.tasks.kind import Options, Row, TaskKind
+from hpcoop.tasks.kind import Columns, Options, Row, TaskKind
 from hpcoop.tasks.protocol import Choices, Task
 from hpcoop.tasks.series_kind import MAX_STEPS
 from hpcoop.terminal import with_error
@@ -40,13 +42,19 @@ class StationaryRequest:
             self.__dict__["max_steps"] = checks.whole("max_steps", self.max_steps, 1, MAX_STEPS)
 
 
+def remark_on(row: Row) -> str:
+    """Why a finished point has not converged, or ""."""
+    if row["converged"] or row["partial"] or not row["trajectories"]:
+        return ""
+    return "rel_error not reached" if row["mixed"] else UNMIXED
+
+
 class Stationary(TaskKind):
     """A job's [stationary]."""
 
     request = StationaryRequest
     adjustable = ("method", "rel_error", "max_steps")
     columns: ClassVar = {
-        "mutation": math.nan,
         "level": math.nan,
         "level_stderr": math.nan,
         "trajectories": 0,
@@ -65,21 +73,18 @@ class Stationary(TaskKind):
         was, now = (options["rel_error"] or DEFAULT_REL_ERROR for options in (before, after))
         return "rel_error" if found["trajectories"] and now > was else None
 
-    def blank(self, options: Options) -> dict[str, float]:
-        return {"mutation": options["mutation"]}
+    def derived(self, table: Columns, options: Options) -> Columns:
+        return {"mutation": np.full(table["point"].size, options["mutation"], float)}
 
     def title(self, row: Row) -> str:
         return f"Stationary level at mutation {row['mutation']:g}"
 
     def cells(self, row: Row) -> dict[str, str]:
-        remark = ""
-        if row["trajectories"] and not (row["converged"] or row["partial"]):
-            remark = "rel_error not reached" if row["mixed"] else UNMIXED
         return {
             "level": with_error(row["level"], row["level_stderr"]),
             "method": row["method"],
             "trajectories": f"{row['trajectories']:,}" if row["trajectories"] else "-",
-            "": remark,
+            "": remark_on(row),
         }
 
 

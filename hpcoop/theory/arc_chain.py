@@ -17,7 +17,7 @@ from scipy import sparse
 from hpcoop.model import Model
 from hpcoop.model.fitness import score_range, scores_of
 from hpcoop.model.invasion import Invasion
-from hpcoop.model.parameters import BIRTH_DEATH
+from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.theory.absorption import (
     FIXED,
     LOST,
@@ -39,13 +39,15 @@ SUPPORTS = (
     f"cycles of up to {MAX_SITES:,} if the mutants start side by side (and, under birth-death, "
     "fitness varies less than 1e260-fold)"
 )
+# Under these a step sees two sites each way, and birth-death the total fitness as well.
+_RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)
 _WIDEST_SCORES = 600  # total fitness is summed as it is, so it must fit a double
 _LEAF_SIDE = 7  # boxes this narrow are cut no further
 
 
 def seconds(model: Model, invasion: Invasion) -> float:
     size = model.graph.size
-    if model.graph.kind != "cycle" or size > MAX_SITES:
+    if model.graph.kind != "cycle" or size > MAX_SITES or model.rule not in _RULES:
         return math.inf
     if invasion.sites is not None and _first_sites(invasion.sites, size).size > 1:
         return math.inf

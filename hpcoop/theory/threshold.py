@@ -28,12 +28,13 @@ from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model import Model
 from hpcoop.model.fitness import payoffs_of
-from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, GOODS, IMITATION, PARAMETERS
+from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, GOODS, IMITATION, PAIRWISE, PARAMETERS
 from hpcoop.space.graphs import Graph
 from hpcoop.theory.absorption import AccuracyError
 from hpcoop.theory.coalescence import pair_times
 
 MAX_SITES = 5000
+_RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)  # those of the table above
 
 
 def critical_ratio(
@@ -70,6 +71,7 @@ def critical_ratio(
             f"game is {game!r:.100}, but a critical b/c needs a game with a benefit and a cost: "
             f"{checks.suggestion(game, GOODS)}"
         )
+    checks.choice("rule", rule, _RULES)
     sigma_rel = PARAMETERS["sigma_rel"].checked(sigma_rel)
     model = Model(graph, landscape, 1, sigma_rel, 1, 0, game=game, rule=rule, payoffs=payoffs)
     graph = model.graph

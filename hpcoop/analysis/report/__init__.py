@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import h5py
 import jinja2
 
-from hpcoop.analysis.report import fixation, overview, series
+from hpcoop.analysis.report import fixation, overview, series, stationary
 from hpcoop.analysis.report.parts import drawing_style
 from hpcoop.checks import InputError
 
@@ -30,6 +30,7 @@ def write_report(results: "Results", path: str | os.PathLike[str]) -> None:
     with drawing_style():
         sections = [
             *fixation.sections(results),
+            *stationary.sections(results),
             *series.sections(results),
             *overview.sections(results),
         ]

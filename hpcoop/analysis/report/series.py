@@ -61,6 +61,11 @@ def _levels(results: "Results", ends: pd.DataFrame) -> Section:
         "paler band is the 95% interval. The share fixed is the Kaplan-Meier estimate among those "
         "that persist to the end, in a pointwise 95% band; a triangle marks censored ones.",
     )
+    if mutation := ends["mutation"].iloc[0]:
+        section.text = (
+            f"The level is the fraction of cooperators at mutation {mutation:g}, averaged over all "
+            "trajectories, in a band of one standard error. Nothing fixes or dies out."
+        )
     maps, plots = [], []
     for one_game in parts.by_game(ends):
         swept = settings.swept(one_game)
