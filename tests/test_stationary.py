@@ -31,7 +31,7 @@ def test_threads_change_nothing():
 
 
 def test_the_burn_in_grows_where_selection_slows_mixing(monkeypatch):
-    model = bistable(0.6)
+    model = bistable(1)
     truth = hpcoop.stationary_level(model, 0.05, "exact").level
     found = hpcoop.stationary_level(model, 0.05, "count", 0.02, seed=1)
     assert found.converged and abs(found.level - truth) < 4 * found.stderr

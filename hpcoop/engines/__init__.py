@@ -41,9 +41,11 @@ def for_fixation(
     return able[0] if seconds(able[0]) < _NOT_WORTH_SAVING else min(able, key=seconds)
 
 
-def for_series(model: Model, steps: int, mutation: float = 0.0) -> SeriesEngine:
+def for_series(
+    model: Model, steps: int, mutation: float = 0.0, may_correlate: bool = False
+) -> SeriesEngine:
     """The number of trajectories has no say, so that more of them extend the same series."""
-    able = _able(model, (engine(model, mutation) for engine in SERIES_ENGINES))
+    able = _able(model, (engine(model, mutation, may_correlate) for engine in SERIES_ENGINES))
 
     def seconds_each(engine: SeriesEngine) -> float:
         # A pack costs the same if only a few trajectories are wanted. And among engines that take

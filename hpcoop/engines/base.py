@@ -100,10 +100,13 @@ class RunEngine(Engine):
 
 
 class SeriesEngine(Engine):
-    """Follows trajectories in time. With mutation they are never absorbed."""
+    """Follows trajectories in time. With mutation they are never absorbed.
 
-    def __init__(self, model: Model, mutation: float = 0.0) -> None:
-        self.model, self.mutation = model, mutation
+    A caller that takes its errors from whole packs lets the trajectories of one correlate.
+    """
+
+    def __init__(self, model: Model, mutation: float = 0.0, may_correlate: bool = False) -> None:
+        self.model, self.mutation, self.may_correlate = model, mutation, may_correlate
 
     @property
     def pack_width(self) -> int:

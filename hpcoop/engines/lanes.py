@@ -135,6 +135,8 @@ class LaneSeries(_LaneEngine, SeriesEngine):
 
     @property
     def pack_width(self) -> int:
+        if self.may_correlate:
+            return 64 * _SERIES_WORDS
         # A hundred trajectories make too few packs to measure it, so it must be negligible.
         correlation = self.estimates.site_correlation + self.estimates.height_correlation
         return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / correlation))

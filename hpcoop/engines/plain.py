@@ -94,15 +94,19 @@ class _PlainPack(Pack):
         self.arrays = {"cooperates": cooperates, "noise": noise, "clock": np.zeros(2, np.int64)}
 
     def fill(self, times: NDArray[np.int64], counts: NDArray[np.int32]) -> int:
-        now, sample = self.arrays["clock"]
-        steps = min(self._stride, times[sample] - now)
-        taken, cooperators = plain.advance(
-            self._tables, self.first_state(), self._contest, self.arrays["noise"], steps, self._ends
+        state, noise, clock = (self.arrays[name] for name in ("cooperates", "noise", "clock"))
+        plain.follow(
+            self._tables,
+            state,
+            self._contest,
+            noise,
+            self._stride,
+            self._ends,
+            clock,
+            times,
+            counts[0],
         )
-        filled = len(times) if taken < steps else sample + (now + taken == times[sample])
-        counts[0, sample:filled] = cooperators
-        self.arrays["clock"][:] = now + taken, filled
-        return int(filled)
+        return int(clock[1])
 
     @property
     def absorbed_at(self) -> NDArray[np.int64]:

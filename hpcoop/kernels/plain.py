@@ -133,3 +133,28 @@ def advance(
         taken += 1
     noise[0], noise[1], noise[2], noise[3] = generator
     return taken, int(cooperators)
+
+
+@kernel
+def follow(
+    model: Tables,
+    cooperates: State,
+    contest: Contest,
+    noise: NDArray[np.uint64],
+    steps: int,
+    ends: tuple[int, int],
+    clock: NDArray[np.int64],
+    times: NDArray[np.int64],
+    counts: NDArray[np.int32],
+) -> None:
+    """The same, but count the cooperators at ``times``. The clock has the step and the sample."""
+    now, sample = clock[0], clock[1]
+    pause = now + steps
+    while sample < times.size and now < pause:
+        wanted = min(times[sample], pause) - now
+        taken, cooperators = advance(model, cooperates, contest, noise, wanted, ends)
+        now += taken
+        if now == times[sample] or taken < wanted:
+            counts[sample] = cooperators
+            sample += 1
+    clock[0], clock[1] = now, sample

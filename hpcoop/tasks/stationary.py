@@ -36,7 +36,7 @@ _RELAXATIONS = 10  # neutral relaxation times in the first burn-in, which leave 
 _LENGTHENING, _MOST_LENGTHENING = 4, 256
 _LONGEST_BY_DEFAULT = 10**11
 _PILOT_BLOCKS, _FEWEST_BLOCKS, _MOST_BLOCKS = 16, 48, 100_000
-_FEWEST_TRAJECTORIES, _FEWEST_STEPS = 8, 200_000  # of a block
+_FEWEST_TRAJECTORIES, _FEWEST_STEPS = 8, 20_000  # of a block
 _FALSE_ALARM = 0.005  # the chance that each comparison of the two starts asks for a longer burn-in
 
 
@@ -184,8 +184,8 @@ class _Simulated(Task):
         self.model, self._request, self._seed = model, request, seed
         self._rel_error = request.rel_error or DEFAULT_REL_ERROR
         mutation, steps = request.mutation, _BURN_INS * self._first_burn_in
-        earlier = chosen_before(choices, engines.SERIES_ENGINES, model, mutation)
-        self._engine = earlier or engines.for_series(model, steps, mutation)
+        earlier = chosen_before(choices, engines.SERIES_ENGINES, model, mutation, True)
+        self._engine = earlier or engines.for_series(model, steps, mutation, may_correlate=True)
         self.engine, self.choices = self._engine.name, {"engine": self._engine.name}
         self.stream = f"{self.engine}/{self._engine.version} stationary mutation={mutation!r}"
         longest = min(_MOST_LENGTHENING * steps, _LONGEST_BY_DEFAULT)
@@ -251,7 +251,7 @@ class _Simulated(Task):
 
     def _packs(self, burn_in: int) -> int:
         for_width = _FEWEST_TRAJECTORIES / self._engine.pack_width
-        return math.ceil(max(for_width, min(64, _FEWEST_STEPS / (_BURN_INS * burn_in))))
+        return math.ceil(max(for_width, min(16, _FEWEST_STEPS / (_BURN_INS * burn_in))))
 
     def _trajectories(self, burn_in: int) -> int:
         return self._packs(burn_in) * self._engine.pack_width

@@ -59,7 +59,8 @@ def scores_in(model: Model, cooperates: States) -> tuple[Floats, bool]:
     """Each site's score, and whether fitness is its exponential rather than itself."""
     links, (alone, gain, exponential) = model.graph.adjacency, scores_of(model)
     if model.game in GOODS and not exponential:
-        alone[1] = _lone_cooperator_fitness(model)
+        finer = _lone_cooperator_fitness(model)  # it may mend rounding, and nothing more
+        alone[1] = np.where(abs(finer - alone[1]) < 1e-14, finer, alone[1])
     of_defectors, of_cooperators = (
         alone[own, :, None]
         + sparse.csr_array((gain[own], links.indices, links.indptr), links.shape) @ cooperates

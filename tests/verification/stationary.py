@@ -11,7 +11,7 @@ from verification import Case
 
 
 def bistable(w):
-    """A coordination game, which stays long with either type: some 1e4 steps at w = 1."""
+    """A coordination game, which stays long with either type: some 3,000 steps at w = 1."""
     game = hpcoop.games.Matrix([[1, 0], [0, 0.9]])
     return hpcoop.Model(hpcoop.torus(3, 3), w=w, game=game, rule="pairwise", fitness="exponential")
 
@@ -30,4 +30,4 @@ def cases():
         yield Case(rule, partial(stationary_z, model, 0.01))
     model = combination(star(8), "birth-death", "constant", "accumulated", "linear")
     yield Case("star", partial(stationary_z, model, 0.05))
-    yield Case("slower than neutral drift", partial(stationary_z, bistable(0.4), 0.02))
+    yield Case("slower than neutral drift", partial(stationary_z, bistable(0.7), 0.05))
