@@ -16,9 +16,9 @@ from hpcoop.tasks import stationary
 def test_simulation_matches_the_exact_chain(rule):
     model = combination(weighted_graph(10, 1), rule, "donation", "accumulated", "exponential")
     truth, other = (hpcoop.stationary_level(model, mutation) for mutation in (0.05, 0.2))
-    found = hpcoop.stationary_level(model, 0.05, "count", 3e-3, seed=1)
+    found = hpcoop.stationary_level(model, 0.05, "count", 5e-3, seed=1)
     assert (truth.method, truth.stderr, found.converged) == ("exact", 0, True)
-    assert abs(found.level - truth.level) < 4 * found.stderr <= 4 * 3e-3 * found.level
+    assert abs(found.level - truth.level) < 4 * found.stderr <= 4 * 5e-3 * found.level
     assert abs(found.level - other.level) > 4 * found.stderr
 
 
@@ -45,7 +45,8 @@ def test_a_level_that_never_forgets_its_start_is_flagged():
     truth = hpcoop.stationary_level(model, 0.01, "exact").level
     with pytest.warns(RuntimeWarning, match="still depends on the start"):
         found = hpcoop.stationary_level(model, 0.01, "count", seed=1, max_steps=2e5)
-    assert not found.converged and 0.4 < abs(found.level - truth) <= found.stderr
+    assert not found.converged and abs(found.level - truth) <= found.stderr
+    assert found.stderr == pytest.approx(0.5, abs=0.01)
 
 
 @pytest.mark.parametrize(

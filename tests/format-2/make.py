@@ -27,7 +27,7 @@ writer.write_alone = failing
 """
 HALF_WAY = """
 from hpcoop.sweep import workers
-from hpcoop.tasks.series import SeriesRun
+from hpcoop.tasks.trajectories import SeriesRun
 workers.CHECKPOINT_SECONDS, advance = 0, SeriesRun.advance
 SeriesRun.advance = lambda run, end, _: advance(run, end, 0) if run.progress < 0.3 else os._exit(9)
 """
