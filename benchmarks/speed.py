@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -107,7 +108,8 @@ def ours(row: Row, model: hpcoop.Model, amount: float, trajectories: int = 100) 
         method = "martingale" if row.work == "error" else "count"
         return hpcoop.fixation_probability(model, method, runs, seed=1, threads=1)
 
-    fixation(10)
+    with warnings.catch_warnings(action="ignore"):  # too few runs to be of use but to compile
+        fixation(10)
     seconds, found = timed(lambda: fixation(amount))
     if row.work == "error":
         return seconds * found.stderr**2 / (found.rho * (1 - found.rho))
@@ -153,7 +155,7 @@ def measure(row: Row, program: Path) -> str:
 def measure_rule(name: str, program: Path) -> str:
     model, runs = papers_model(RULES_ROW).replace(**RULES[name]), RULES_ROW.amount
     fixation = partial(hpcoop.fixation_probability, model, seed=1, threads=1)
-    fixation("count", 10)
+    fixation("count", 1e4)
     seconds, counted = timed(lambda: fixation("count", runs))
     tuned = seconds / (runs * counted.absorption_time)
     baseline = textbook(RULES_ROW, papers_model(RULES_ROW), program)

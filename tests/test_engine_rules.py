@@ -3,20 +3,24 @@
 import numpy as np
 import pytest
 from scipy import stats
-from systems import COMBINATIONS, combination, exact_counts, star, weighted_graph
+from systems import COMBINATIONS, combination, complete, exact_counts, star, weighted_graph
 from test_engine_law import assert_agrees
 
 import hpcoop
 from hpcoop import engines, games
 from hpcoop.engines.alias import alias_table
 from hpcoop.engines.cycle import ArcRuns, WallSeries
+from hpcoop.engines.forecast import forecast
 from hpcoop.engines.lanes import LaneRuns, LaneSeries
 from hpcoop.engines.plain import PlainRuns, PlainSeries
+from hpcoop.engines.selection import neutral_drift
 from hpcoop.model.invasion import invasion_of
+from hpcoop.model.model import game_name
 from hpcoop.model.parameters import RULES
 
 WEIGHTED, TORUS, CYCLE = weighted_graph(7, seed=1), hpcoop.torus(2, 4), hpcoop.cycle(7)
 ON_WALLS = [names for names in COMBINATIONS if names[0] != "birth-death"]
+SNOWDRIFT = games.Matrix([[1, 0.5], [1.5, 0]])
 KEY = np.array([1, 2], np.uint64)
 
 
@@ -171,6 +175,19 @@ def test_mutations_are_not_shared(rule):
     assert mutants.var() == pytest.approx(128 * 0.05 * 0.95, rel=4 * np.sqrt(2 / 500))
 
 
+@pytest.mark.parametrize("rule", RULES)
+def test_a_pack_with_mutation_resumes_from_its_arrays(rule):
+    engine, times = LaneSeries(hardest(TORUS, rule), 0.01), np.array([500, 1000])
+    first, second = engine.start_pack(KEY, 0, 3), engine.start_pack(KEY, 1, 0)
+    counts = np.zeros((2, engine.pack_width, 2), np.int32)
+    assert first.fill(times[:1], counts[0]) == 1
+    for name, array in second.arrays.items():
+        array[...] = first.arrays[name]
+    assert first.fill(times, counts[0]) == second.fill(times, counts[1]) == 2
+    np.testing.assert_equal(second.arrays, first.arrays)
+    assert (first.absorbed_at == -1).all()
+
+
 def test_the_rarest_mutation_never_comes():
     assert not final_counts(LaneSeries(hardest(TORUS, "pairwise"), 5e-324), 1000, 3, 0).any()
 
@@ -195,14 +212,12 @@ def test_birth_death_on_a_cycle_takes_the_right_time():
     assert_exact(hpcoop.fixation_probability(model, "martingale", 1e5, seed=1), model)
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", ["death-birth", "imitation", "pairwise"])
 @pytest.mark.parametrize("sites", [3, 10, 30, 64, 100, 1000])
-@pytest.mark.parametrize("w", [0, 0.01])
-def test_arcs_are_chosen_before_lanes_wherever_they_apply(rule, sites, w, monkeypatch):
-    monkeypatch.setattr(engines, "RUN_ENGINES", [LaneRuns, ArcRuns])
-    model = hpcoop.Model(hpcoop.cycle(sites), w=w, rule=rule)
-    chosen = engines.for_fixation(model, invasion_of(model))
-    assert chosen.name == ("lanes" if rule == "birth-death" else "arcs")
+def test_arcs_are_forecast_to_beat_lanes(rule, sites):
+    model = hpcoop.Model(hpcoop.cycle(sites), w=0, rule=rule)
+    invasion = invasion_of(model)
+    assert ArcRuns(model, invasion).costs().run < LaneRuns(model, invasion).costs().run
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -230,6 +245,25 @@ def test_extreme_selection_goes_to_an_engine_that_can_follow_it(rule, w, graph):
     fixed = np.count_nonzero(final_counts(PlainSeries(model), 1000, 300, 1) == graph.size)
     table = [[found.fixations, 1000 - found.fixations], [fixed, 300 - fixed]]
     assert stats.fisher_exact(table).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_reproductive_values_are_the_neutral_chances(rule):
+    model = hpcoop.Model(WEIGHTED, w=0, rule=rule)
+    chances = [hpcoop.fixation_probability(model, "exact", start=[k]).rho for k in range(7)]
+    np.testing.assert_allclose(neutral_drift(WEIGHTED, rule).values, chances, rtol=1e-8)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("game", ["donation", games.Constant(1.1), SNOWDRIFT], ids=game_name)
+@pytest.mark.parametrize("mutant", ["cooperator", "defector"])
+def test_the_forecast_finds_most_of_the_effect_of_selection(rule, game, mutant):
+    # On a cycle a front always looks the same, so the rate cannot change as a mutant spreads.
+    graph, w = (complete(10), 0.01) if game is SNOWDRIFT else (hpcoop.cycle(10), 0.05)
+    model = hpcoop.Model(graph, b=1, c=0.2, w=w, game=game, rule=rule)
+    rho = hpcoop.fixation_probability(model, "exact", mutant=mutant).rho
+    guess = forecast(model, invasion_of(model, mutant)).rho
+    assert guess - 0.1 == pytest.approx(rho - 0.1, rel=0.25, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -43,13 +43,16 @@ def estimates_of(model: Model) -> Estimates:
     retries = _retries(model, bounds)
     values = neutral_drift(model.graph, model.rule).values
     concentration = float(np.sum(values**2))
+    own_effect = float(np.sum(values * _own_effects(model, scores, bounds)))
+    # Lanes that share a parent with few links often replace the same neighbour too.
+    links = model.graph.adjacency.nnz / model.graph.size
+    excess = 1 + 2 / links if model.rule == BIRTH_DEATH else 1
     return Estimates(
         fitness_span=span,
         retries=retries,
         step_seconds=_proposal_seconds(model) * (1 + 2 * retries),
-        site_correlation=0.25 * concentration + concentration**2,
-        height_correlation=0.15 * float(np.sum(values * _own_effects(model, scores, bounds)))
-        + 0.009 * retries,
+        site_correlation=excess * (0.25 * concentration + concentration**2),
+        height_correlation=excess * (0.15 * own_effect + 0.009 * retries),
     )
 
 

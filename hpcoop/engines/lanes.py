@@ -93,6 +93,12 @@ class LaneRuns(_LaneEngine, RunEngine):
         correlation = self.forecast.rho / self.invasion.founders
         return 1 + int(min(_RUN_INFLATION / correlation, self.runs_at_once))
 
+    @property
+    def _sampled_groups(self) -> int:
+        """Sampling the drift is most of the martingale's noise, and that grows with selection."""
+        retries = min(self.estimates.retries, 64)
+        return 2 + min(4, int(40 * retries)) + 2 * int(retries)  # slow steps leave time for more
+
     def costs(self) -> RunCosts:
         step, forecast = 3 * self.estimates.step_seconds, self.forecast
         # Correlated runs are worth less. The estimate is an upper one, so half of it is charged.
@@ -116,8 +122,7 @@ class LaneRuns(_LaneEngine, RunEngine):
             most_starts=self.starts_at_once,
             founders=np.empty(0, np.int64) if invasion.sites is None else invasion.sites,
             start_table=_NO_TABLE if invasion.chances is None else alias_table(invasion.chances),
-            # The slower the steps, the more drift is worth sampling between them.
-            sampled_groups=1 + int(min(self.estimates.retries, 64)) if martingale else 0,
+            sampled_groups=self._sampled_groups if martingale else 0,
             live=np.zeros(_RUN_WORDS, np.uint64),
             began=np.zeros(64 * _RUN_WORDS, np.int64),
         )

@@ -16,7 +16,7 @@ from hpcoop.kernels.lane_links import Links
 from hpcoop.kernels.lane_rules import Births, Contest, Tables
 from hpcoop.kernels.vectors import add_product, element, load, repeat, store, where
 
-GROUP = 32  # lanes whose drift is computed together
+GROUP = 16  # lanes whose drift is computed together: as many as AVX2 can keep in registers
 _GROUP = (0,) * GROUP
 
 
