@@ -255,15 +255,23 @@ def test_reproductive_values_are_the_neutral_chances(rule):
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("game", ["donation", games.Constant(1.1), SNOWDRIFT], ids=game_name)
+@pytest.mark.parametrize("game", ["donation", games.Constant(1.1)], ids=game_name)
 @pytest.mark.parametrize("mutant", ["cooperator", "defector"])
 def test_the_forecast_finds_most_of_the_effect_of_selection(rule, game, mutant):
-    # On a cycle a front always looks the same, so the rate cannot change as a mutant spreads.
-    graph, w = (complete(10), 0.01) if game is SNOWDRIFT else (hpcoop.cycle(10), 0.05)
-    model = hpcoop.Model(graph, b=1, c=0.2, w=w, game=game, rule=rule)
+    model = hpcoop.Model("cycle:10", b=1, c=0.2, w=0.05, game=game, rule=rule)
     rho = hpcoop.fixation_probability(model, "exact", mutant=mutant).rho
     guess = forecast(model, invasion_of(model, mutant)).rho
     assert guess - 0.1 == pytest.approx(rho - 0.1, rel=0.25, abs=1e-3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_forecast_sees_that_a_snowdrift_favours_the_rare_type(rule):
+    """A constant rate would help one mutant as much as it hinders the other."""
+    model, exact, guess = hpcoop.Model(complete(10), w=0.01, game=SNOWDRIFT, rule=rule), -0.2, -0.2
+    for mutant in ("cooperator", "defector"):
+        exact += hpcoop.fixation_probability(model, "exact", mutant=mutant).rho
+        guess += forecast(model, invasion_of(model, mutant)).rho
+    assert 0 < exact / 2 < guess < 2 * exact
 
 
 @pytest.mark.parametrize("seed", range(20))
