@@ -74,6 +74,7 @@ def test_weights_of_very_different_sizes(rule):
     assert_agrees(found, hpcoop.fixation_probability(model, "exact"))
 
 
+@pytest.mark.filterwarnings("ignore:.*an error bar needs")  # under some rules no run is lost
 @pytest.mark.parametrize("w", [8, 2000])
 @pytest.mark.parametrize("rule", RULES)
 def test_extreme_selection_neither_overflows_nor_stalls(rule, w):
@@ -90,7 +91,7 @@ def test_hubs_match_the_plain_engine(rule, monkeypatch):
     links[0, 1:] = links[1:, 0] = np.linspace(0.2, 1, 39)
     links[1, 2:30] = links[2:30, 1] = 0.5
     model = combination(hpcoop.as_graph(links), rule, "matrix", "averaged", "linear", w=0.6)
-    options = {"start": [0, 5], "target": 8}
+    options = {"start": [0, 5, 9, 30], "target": 8}
     found = [simulate(model, how, 3e4, **options) for how in ("count", "martingale")]
     monkeypatch.setattr(engines, "RUN_ENGINES", [PlainRuns])
     truth = simulate(model, "count", 6e3, **options)

@@ -6,11 +6,13 @@ import math
 import pandas as pd
 import pytest
 from landscape_systems import islands, stretches
+from matplotlib.figure import Figure
 from sweeping import job_text, sweep
 from systems import segregated
 
 import hpcoop
 from hpcoop import games
+from hpcoop.analysis import plot_curves, write_report
 from hpcoop.checks import InputError
 from hpcoop.model.invasion import invasion_of
 from hpcoop.store.export import write_csv
@@ -151,6 +153,12 @@ def test_a_job_gives_a_baseline_and_its_points_one_target(tmp_path):
     assert f"Establishment of one cooperator (reaching {target} sites)" in shown
     assert "fixation" not in (shown + " ".join(exported.columns)).lower()
     assert list(exported.establishment_time) == pytest.approx(list(table.fixation_time))
+    write_report(hpcoop.load(tmp_path / "out.h5"), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Establishment points" in page
+    assert "fixation" not in page.replace("[fixation]", "").lower()
+    axes = plot_curves(table, x="sigma", y="rho", ax=Figure().add_subplot())
+    assert axes.get_ylabel().startswith("establishment probability")
     model = hpcoop.Model("torus:30x30", game=games.Constant(1.3))
     alone = hpcoop.fixation_probability(model, rel_error=0.02, target=target, seed=7)
     assert set(table.rho0) == {alone.rho}

@@ -50,18 +50,23 @@ def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
     # Roulette begins once the advantage times the size is about 2, and then halves the work.
     played = np.minimum(flips, 4.5 * start / (np.abs(bias) * unevenness) + flips / HEAVIEST)
     stalled_front, stalled_generations = _stall(advantage, target)
+    has_room = not stalled_front and np.mean(advantage.nearby > 0) > min(
+        2 * target / model.graph.size, 0.6
+    )
     counted, guided = (
-        float(np.average(each, weights=chances))
-        for each in (flips, flips if stalled_front else played)
+        float(np.average(each, weights=chances)) for each in (flips, played if has_room else flips)
     )
     flip = _flip_seconds(model, advantage)
     noise = advantage.contrast + float(np.abs(advantage.when_rare).mean()) / 4
+    typical = float(np.sum(bias.clip(0) ** 2) / max(bias.clip(0).sum(), 1e-300))
+    # The potentials are at their best where a lineage is safe well before it runs out of room.
+    most_saved = 40 if stalled_front or typical * target < 4 else 500 if has_room else 100
     return Outlook(
         rho=float(np.average(rho, weights=chances)),
-        advantage=float(np.sum(bias.clip(0) ** 2) / max(bias.clip(0).sum(), 1e-300)),
+        advantage=typical,
         counted_seconds=flip * (2 + counted),
         guided_seconds=1.2 * flip * (2 + guided),
-        variance_saved=float(np.clip(0.25 / (noise**2 + 1e-9), 10, 500)),
+        variance_saved=float(np.clip(0.25 / (noise**2 + 1e-9), 10, most_saved)),
         stalled_seconds=flip * stalled_front,
         stalled_generations=stalled_generations,
     )

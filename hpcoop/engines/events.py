@@ -13,13 +13,15 @@ from hpcoop.engines.event_setup import cumulative_chances, setup_of
 from hpcoop.engines.forecast import Forecast
 from hpcoop.engines.guide import UNGUIDED
 from hpcoop.kernels import front_runs
-from hpcoop.kernels.front_runs import GAINED, LARGEST_LOST, POTENTIALS, SQUARES, Guide, Runs
+from hpcoop.kernels.front_runs import LARGEST_LOST, POTENTIALS, SQUARES, Guide, Runs
 from hpcoop.kernels.tally import DRIFT, FIXED, INDEX, RUNS, SMALLEST_BLOCK, UNFINISHED
+from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
 
 Floats = NDArray[np.float64]
 Sites = NDArray[np.int64]
 
+_RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)  # those that the kernels know
 _FEWEST_MAX_STEPS = 3_000_000
 _FOLLOWED_IN_A_BLOCK = 0.25  # about how many safe lineages a small block follows to their end
 
@@ -45,7 +47,7 @@ class EventRuns(RunEngine):
     runs_are_independent = False  # they are, but a binomial error bar cannot allow for weights
 
     def is_supported(self) -> bool:
-        return True
+        return self.model.rule in _RULES
 
     @cached_property
     def outlook(self) -> Outlook:
@@ -137,11 +139,6 @@ class EventRuns(RunEngine):
         rows = _blank_rows(sites + batch * self.model.graph.size, runs)
         rows = rows[: self._run(rows, sites, key, max_steps, martingale, stop)]
         return SiteScores(*rows[:, [DRIFT if martingale else FIXED, SQUARES, FIXED, UNFINISHED]].T)
-
-    def promise(self, sites: Sites) -> Floats:
-        """A guess that rises with the chance of success from each of the ``sites``."""
-        guide = setup_of(self.model, self.invasion.mutant).guide(self.invasion)
-        return np.abs(guide.change[sites, GAINED, 0]).astype(float)
 
     def _run(
         self, rows: Floats, sites: Sites, key: Key, max_steps: int, martingale: bool, stop: Stop

@@ -22,7 +22,7 @@ def plot_sci(fit: SciFit, *, ax: Axes | None = None) -> Axes:
     ax.fill_between(x, y - band, y + band, color="0.85", linewidth=0, zorder=0)
     entries.append((ax.plot(x, y, **style.GUIDE)[0], f"line, R² = {fit.r_squared:.3f}"))
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set(xlabel=style.label("sci"), ylabel=style.RATIO)
+    ax.set(xlabel=style.label("sci"), ylabel=style.label("ratio", fit.points))
     style.legend(ax, entries, loc="upper left" if fit.slope > 0 else "upper right")
     return ax
 

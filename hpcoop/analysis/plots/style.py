@@ -56,9 +56,20 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def label(column: str) -> str:
-    """The label of an axis that shows a column."""
-    return _LABELS.get(column, column)
+def label(column: str, points: pd.DataFrame | None = None) -> str:
+    """The label of an axis that shows a ``column``. The ``points`` tell what rho is a chance of."""
+    if points is None or column not in ("rho", "ratio") or success(points) == "fixation":
+        return _LABELS.get(column, column)
+    if column == "ratio":
+        return f"{RATIO} of {success(points)}"
+    return f"{success(points)} probability, {RHO}"
+
+
+def success(points: pd.DataFrame) -> str:
+    """What counts as a success in these rows of ``results.fixation``."""
+    if "target" not in points or not points["target"].any():
+        return "fixation"
+    return "establishment" if points["target"].all() else "fixation or establishment"
 
 
 def describe(row: Any, columns: Sequence[str]) -> str:

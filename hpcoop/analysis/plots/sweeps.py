@@ -43,7 +43,7 @@ def plot_curves(
         marker = style.MARKERS[at % len(style.MARKERS)]
         entries.append((_bars(ax, known, x, y, color=colour, marker=marker, linewidth=1.1), name))
         _spans(ax, rows, x, y, colour)
-    _finish(ax, x, y)
+    _finish(ax, points, x, y)
     style.legend(ax, entries)
     return ax
 
@@ -68,7 +68,7 @@ def plot_theory(
     bars = _bars(ax, known, x, y, color=style.RED, marker="o", linestyle="none", zorder=3)
     _spans(ax, rows, x, y, style.RED)
     entries.append((bars, "result" if (rows["method"] == "exact").any() else "simulation"))
-    _finish(ax, x, y)
+    _finish(ax, rows, x, y)
     style.legend(ax, entries)
     return ax
 
@@ -130,7 +130,8 @@ def plot_heatmap(
     mesh = ax.pcolormesh(
         _edges(across), _edges(up), cells, cmap=colours, norm=scale, rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax, label=style.label(value)).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+    bar = ax.figure.colorbar(mesh, ax=ax, label=style.label(value, table))
+    bar.formatter.set_useOffset(False)  # type: ignore[attr-defined]
     if value == "level":
         persisting, trajectories = table["persisting"], table["trajectories"]
         lost = table[(persisting == 0) & (trajectories > 0)]
@@ -168,11 +169,11 @@ def _spans(ax: Axes, rows: pd.DataFrame, x: str, y: str, colour: str) -> None:
         ax.plot(places[~ends], low[~ends], linestyle="none", marker=CARETUPBASE, color=colour)
 
 
-def _finish(ax: Axes, x: str, y: str) -> None:
+def _finish(ax: Axes, points: pd.DataFrame, x: str, y: str) -> None:
     if y == "ratio":
         ax.axhline(1, **style.GUIDE)
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set(xlabel=style.label(x), ylabel=style.label(y))
+    ax.set(xlabel=style.label(x), ylabel=style.label(y, points))
 
 
 def _edges(centres: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from hpcoop.analysis import settings, tables
 from hpcoop.analysis.comparison import compare_with_theory
 from hpcoop.analysis.fit import SciFit, fit_sci
 from hpcoop.analysis.indices import compare_indices
-from hpcoop.analysis.plots import predictors, sweeps
+from hpcoop.analysis.plots import predictors, style, sweeps
 from hpcoop.analysis.plots.style import RATIO, RHO, describe
 from hpcoop.analysis.report import games, parts
 from hpcoop.analysis.report.parts import Section, picture
@@ -165,10 +165,12 @@ def _theory(results: "Results", known: pd.DataFrame) -> Section:
 
 
 def _points(points: pd.DataFrame) -> Section:
+    success, has_target = style.success(points), points["target"].any()
+    meaning = f"{RHO} is the chance of holding the target number of sites. " if has_target else ""
     section = Section(
-        "Fixation points",
-        f"Values ± one standard error, for a {points['mutant'].iloc[0]} as the mutant. Times are "
-        "in steps. The command hpcoop export gives every row and column as CSV.",
+        f"{success.capitalize()} points",
+        f"{meaning}Values ± one standard error, for a {points['mutant'].iloc[0]} as the mutant. "
+        "Times are in steps. The command hpcoop export gives every row and column as CSV.",
     )
     # Failed and doubtful points are the last to be left out.
     urgency = np.lexsort((points["doubt"] == "", points["failure"] == "")).tolist()
@@ -176,10 +178,13 @@ def _points(points: pd.DataFrame) -> Section:
     remarks = [_remark(row) for row in shown.to_dict("records")]
     columns = {
         **parts.headings(*settings.naming(points), "sci", "method", "runs"),
+        **({"target": "target"} if has_target else {}),
         **{"rho": RHO, "ratio": RATIO},
-        **parts.headings("fixation_time", *(["remark"] if any(remarks) else [])),
+        "fixation_time": "time to target" if has_target else "fixation time",
+        **({"remark": "remark"} if any(remarks) else {}),
     }
-    section.parts.append(parts.table(shown.assign(remark=remarks), columns))
+    targets = [f"{target:,}" if target else "fixation" for target in shown["target"]]
+    section.parts.append(parts.table(shown.assign(remark=remarks, target=targets), columns))
     return section
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hpcoop.analysis import tables
+from hpcoop.analysis.plots import style
 from hpcoop.analysis.plots.sites import plot_landscape
 from hpcoop.analysis.report import parts
 from hpcoop.analysis.report.parts import Section, Table, picture
@@ -27,7 +28,8 @@ def facts(results: "Results") -> dict[str, str]:
         "Landscapes": f"{len(landscapes):,}",
     }
     ends = tables.last_samples(results.series)
-    for name, points in (("Fixation points", results.fixation), ("Series points", ends)):
+    success = style.success(results.fixation).capitalize()
+    for name, points in ((f"{success} points", results.fixation), ("Series points", ends)):
         if len(points):
             failed = points["failure"] != ""
             done = int((~points["partial"] & ~failed).sum())
