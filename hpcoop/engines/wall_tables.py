@@ -10,6 +10,16 @@ from hpcoop.model.fitness import scores_of
 from hpcoop.model.parameters import IMITATION, PAIRWISE
 
 Floats = NDArray[np.float64]
+_SITES_AT_ONCE = 1024  # keeps the temporary arrays of a long cycle small
+
+
+def _window(own: int, left: int, right: int) -> list[int]:
+    """The types of the sites x - 1 to x + 3, from x's type and the two sides of wall x."""
+    return [own ^ SIDES[left][1], own, *((1 - own) ^ differs for differs in SIDES[right])]
+
+
+_ROWS = (2, len(SIDES), len(SIDES))
+_WINDOW = np.array([_window(*row) for row in np.ndindex(_ROWS)]).T.reshape(-1, *_ROWS)
 
 
 def wall_tables(model: Model) -> Tables:
@@ -28,7 +38,7 @@ def wall_tables(model: Model) -> Tables:
     gains = np.where(is_swapped[:, None], gain[..., ::-1], gain).transpose(2, 0, 1)
     # In a mirror, wall x is wall -2 - x, and its two sides trade places.
     mirrored = _conquests(model.rule, alone[:, ::-1], gains[::-1, :, ::-1], exponential)
-    moves = np.empty((2, len(SIDES), len(SIDES), sites, 2))
+    moves = np.empty((*_ROWS, sites, 2))
     moves[..., 1] = np.roll(mirrored[::-1, :, :, ::-1], -1, axis=-1).swapaxes(1, 2)
     del mirrored
     moves[..., 0] = _conquests(model.rule, alone, gains, exponential)
@@ -45,30 +55,35 @@ def _conquests(rule: str, alone: Floats, gains: Floats, exponential: bool) -> Fl
 
     The axes are x's type, the left side, the right side, and x.
     """
-
-    def score(offset: int, left: int, own: int, right: int) -> Floats:
-        return np.roll(alone[own] + left * gains[0, own] + right * gains[1, own], -offset)
-
-    chances = np.empty((2, len(SIDES), len(SIDES), alone.shape[1]))
-    for own, left, right in np.ndindex(chances.shape[:3]):
-        types = [own ^ SIDES[left][1], own, *(1 - own ^ differs for differs in SIDES[right])]
-        scores = np.stack([score(offset, *types[offset : offset + 3]) for offset in range(3)])
-        is_lone = types[3] == own
+    sites, bit = alone.shape[1], np.arange(2)[:, None, None]
+    # A score for each type of the left neighbour, the right neighbour and the site itself.
+    table = alone + bit[:, None] * gains[0] + bit * gains[1]
+    table = np.concatenate([table, table[..., :2]], axis=-1)
+    chances = np.empty((*_ROWS, sites))
+    is_lone = (_WINDOW[3] == _WINDOW[1])[..., None]
+    for first in range(0, sites, _SITES_AT_ONCE):
+        last = min(first + _SITES_AT_ONCE, sites)
+        scores = np.stack(
+            [
+                table[_WINDOW[k], _WINDOW[k + 2], _WINDOW[k + 1], first + k : last + k]
+                for k in range(3)
+            ]
+        )
         # The wall on the far side of a lone site claims the other half of its fall.
-        chances[own, left, right] = _flip(rule, scores, exponential, is_lone) / (1 + is_lone)
+        chances[..., first:last] = _flip(rule, scores, exponential, is_lone) / (1 + is_lone)
     return chances
 
 
-def _flip(rule: str, scores: Floats, exponential: bool, is_lone: bool) -> Floats:
+def _flip(rule: str, scores: Floats, exponential: bool, is_lone: NDArray[np.bool_]) -> Floats:
     """The chance that the middle of three sites changes. The left one is of the other type."""
 
-    def wins(unlike: list[int], rivals: list[int]) -> Floats:
-        fitness = scores
+    def shares(*rivals: int) -> Floats:
+        fitness = scores[list(rivals)]
         if exponential:
-            fitness = np.exp(np.minimum(scores - scores[rivals].max(axis=0), 0))
-        return fitness[unlike].sum(axis=0) / fitness[rivals].sum(axis=0)
+            fitness = np.exp(fitness - fitness.max(axis=0))
+        return fitness / fitness.sum(axis=0)
 
-    unlike = [0, 2] if is_lone else [0]
     if rule == PAIRWISE:
-        return np.sum([wins([partner], [partner, 1]) for partner in unlike], axis=0) / 2
-    return wins(unlike, [0, 1, 2] if rule == IMITATION else [0, 2])
+        return (shares(0, 1)[0] + is_lone * shares(2, 1)[0]) / 2
+    left, *_, right = shares(0, 1, 2) if rule == IMITATION else shares(0, 2)
+    return left + is_lone * right
