@@ -23,6 +23,8 @@ _HOMES = {
     "time_series": "tasks.series",
     "StationaryResult": "tasks.stationary",
     "stationary_level": "tasks.stationary",
+    "LifetimeResult": "tasks.lifetime.kind",
+    "lifetime": "tasks.lifetime.task",
     "critical_ratio": "theory",
     "load": "store",
     "read_landscape": "space.convert",

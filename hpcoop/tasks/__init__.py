@@ -11,6 +11,7 @@ REGISTRY = {
     "fixation": "hpcoop.tasks.fixation_kind",
     "series": "hpcoop.tasks.series_kind",
     "stationary": "hpcoop.tasks.stationary_kind",
+    "lifetime": "hpcoop.tasks.lifetime.kind",
 }
 
 

@@ -1,0 +1,182 @@
+"""The engines as an ensemble of walkers uses them: copies of a population that can be copied."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcoop.engines import _able
+from hpcoop.engines.base import Engine
+from hpcoop.engines.cycle import WallSeries
+from hpcoop.engines.lanes import LaneSeries
+from hpcoop.engines.plain import PlainSeries
+from hpcoop.kernels import plain, walkers
+from hpcoop.model import Model
+
+# Takes the states, a number of ticks and a generator's four words. Changes the states and the
+# generator in place, and returns each walker's number of cooperators.
+Mover = Callable[[NDArray[Any], int, NDArray[np.uint64]], NDArray[np.int64]]
+
+_LEAPING_SITES = range(400, 200_000)  # leaps need room on the cycle, and 512 bytes a site
+_LANE_WORDS = 8
+_LANE_STRIDE = 1024  # few enough steps that their record of changes stays in the cache
+_LANE_INFLATION = 1.5  # the most that correlation may add to the variance of a pack's mean level
+
+
+class WalkerEngine(Engine):
+    """Moves walkers, which are the columns of an array. Its unit of time is the *tick*.
+
+    Attributes
+    ----------
+    width : int
+        The number of walkers must be a multiple of this.
+    """
+
+    width = 1
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @property
+    def tick_steps(self) -> float:
+        """The mean number of steps in a tick."""
+        return 1.0
+
+    @abstractmethod
+    def step_seconds(self) -> float:
+        """Rough CPU time of one step of one walker."""
+
+    @abstractmethod
+    def state_of(self, cooperates: NDArray[np.uint8]) -> NDArray[Any]:
+        """The column of a walker whose sites of one type form a connected patch."""
+
+    @abstractmethod
+    def mover(self, width: int) -> Mover:
+        """A function for one thread, which moves walkers in packs of this ``width``."""
+
+
+class PlainWalkers(WalkerEngine):
+    """The fallback, which supports everything."""
+
+    name, version = "plain", PlainSeries.version
+
+    def is_supported(self) -> bool:
+        return True
+
+    def step_seconds(self) -> float:
+        return PlainSeries(self.model).pack_seconds(10**9) / 10**9
+
+    def state_of(self, cooperates: NDArray[np.uint8]) -> NDArray[Any]:
+        return cooperates
+
+    @cached_property
+    def _tables(self) -> plain.Tables:
+        return PlainSeries(self.model).tables
+
+    def mover(self, width: int) -> Mover:
+        sites = self.model.graph.size
+        contest = plain.Contest(np.empty(sites, np.int64), np.empty(sites), np.empty(sites))
+        return lambda *arguments: walkers.move_plainly(self._tables, contest, *arguments)
+
+
+class ArcWalkers(WalkerEngine):
+    """One arc of each type on a cycle. A tick is an attempt to move one of its two walls."""
+
+    name, version = "arcs", WallSeries.version
+
+    @cached_property
+    def _series(self) -> WallSeries:
+        return WallSeries(self.model)
+
+    def is_supported(self) -> bool:
+        return self._series.is_supported()
+
+    @property
+    def tick_steps(self) -> float:
+        return 1 / (2 * self._series.tables.rate)
+
+    def step_seconds(self) -> float:
+        sites = self.model.graph.size
+        return (2e-9 if sites in _LEAPING_SITES else 1e-8) / sites
+
+    def state_of(self, cooperates: NDArray[np.uint8]) -> NDArray[Any]:
+        ahead = np.roll(cooperates, -1)
+        ends = np.argmax(cooperates < ahead), np.argmax(cooperates > ahead)
+        return np.array([*ends, np.count_nonzero(cooperates)], np.int64)
+
+    @cached_property
+    def _first_rows(self) -> NDArray[np.int64]:
+        return walkers.first_rows_of_arcs(self._series.tables)
+
+    @cached_property
+    def _leaps(self) -> NDArray[np.float64]:
+        """The table that ``kernels.walkers.move_arcs`` describes."""
+        sites, span = self.model.graph.size, walkers.LEAP
+        if sites not in _LEAPING_SITES:
+            return np.empty((0, 2 * span))
+        passed = (np.arange(sites)[:, None] + np.arange(-span, span + 1)) % sites
+        rows = np.vstack([first + passed for first in self._first_rows[sites // 2]])
+        right, left = (each[rows] / 2.0**64 for each in self._series.tables.moves.reshape(-1, 2).T)
+        chances = np.zeros(rows.shape)
+        chances[:, span] = 1
+        for _ in range(span):
+            moved = np.roll(chances * right, 1, axis=1) + np.roll(chances * left, -1, axis=1)
+            chances = chances * np.maximum(1 - right - left, 0) + moved
+        return chances[:, :-1].cumsum(axis=1)
+
+    def mover(self, width: int) -> Mover:
+        tables = self._series.tables, self._first_rows, self._leaps
+
+        def move(states: NDArray[Any], ticks: int, noise: NDArray[np.uint64]) -> NDArray[np.int64]:
+            walkers.move_arcs(*tables, states, ticks, noise)
+            return states[walkers.LENGTH]
+
+        return move
+
+
+class LaneWalkers(WalkerEngine):
+    """Any graph, with a bit for each site. Up to 512 walkers move at once."""
+
+    name, version = "lanes", LaneSeries.version
+
+    @cached_property
+    def _series(self) -> LaneSeries:
+        return LaneSeries(self.model)
+
+    def is_supported(self) -> bool:
+        return self._series.is_supported()
+
+    @cached_property
+    def width(self) -> int:  # type: ignore[override]
+        # Copying a walker cannot pick out luck that its whole pack shares, so that must be little.
+        estimates = self._series.estimates
+        correlation = estimates.site_correlation + estimates.height_correlation
+        return min(64 * _LANE_WORDS, 1 + int(_LANE_INFLATION / correlation))
+
+    def step_seconds(self) -> float:
+        return self._series.estimates.step_seconds / self.width
+
+    def state_of(self, cooperates: NDArray[np.uint8]) -> NDArray[Any]:
+        padded = np.pad(cooperates, (0, -cooperates.size % 64))
+        return np.packbits(padded, bitorder="little").view("<u8").astype(np.uint64)
+
+    def mover(self, width: int) -> Mover:
+        tables, lanes = self._series.tables[0], self._series.new_lanes(_LANE_WORDS, _LANE_STRIDE)
+
+        def move(states: NDArray[Any], ticks: int, noise: NDArray[np.uint64]) -> NDArray[np.int64]:
+            walkers.move_lanes(tables, lanes, states, width, ticks, noise)
+            return np.bitwise_count(states).sum(axis=0, dtype=np.int64)
+
+        return move
+
+
+WALKER_ENGINES: list[type[WalkerEngine]] = [ArcWalkers, LaneWalkers, PlainWalkers]
+
+
+def for_walkers(model: Model) -> WalkerEngine:
+    """Arcs if they support the ``model``, as they share no luck. Otherwise the cheapest engine."""
+    able = _able(model, (engine(model) for engine in WALKER_ENGINES))
+    return min(able, key=lambda engine: (not isinstance(engine, ArcWalkers), engine.step_seconds()))

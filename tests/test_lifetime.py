@@ -1,0 +1,180 @@
+"""Simulated lifetimes: the walkers, the resampling, the checks, and sweeps of them."""
+
+import numpy as np
+import pytest
+import sweeping
+from lifetime_systems import bands, lifetime_z, opposed
+from scipy import stats
+from systems import combination, segregated
+
+import hpcoop
+from hpcoop.checks import InputError
+from hpcoop.engines.walkers import ArcWalkers, LaneWalkers, PlainWalkers
+from hpcoop.kernels.resampling import resample
+from hpcoop.store.summary import summary
+from hpcoop.tasks.lifetime import runs
+from hpcoop.tasks.lifetime.ensemble import Design
+from hpcoop.tasks.lifetime.estimate import estimate
+from hpcoop.tasks.lifetime.kind import LifetimeRequest
+from hpcoop.tasks.lifetime.plan import ABSORBED, Doubt, Plan, StatePlan
+from hpcoop.tasks.lifetime.task import LifetimeTask
+from hpcoop.tasks.local import complete
+from hpcoop.theory import quasi_stationary
+from hpcoop.threads import Stop
+
+EITHER = opposed("cycle:60", 0.3, r=0.98)
+TWO_BANDS = opposed("cycle:100", 0.35, 1.03, bands(25, 25, 25, 25))
+
+
+def noise(seed):
+    return np.random.default_rng(seed).bit_generator.random_raw(4)
+
+
+@pytest.mark.parametrize("engine", [ArcWalkers, LaneWalkers, PlainWalkers])
+@pytest.mark.parametrize("rule", ["death-birth", "pairwise"])
+def test_each_engine_gives_the_exact_lifetime(engine, rule):
+    model = combination(hpcoop.cycle(14), rule, "matrix", "accumulated", "linear")
+    choices = {"engine": engine.name, "width": 16, "step_seconds": 1e-8}
+    task = LifetimeTask(model, LifetimeRequest("count"), 1, choices)
+    found, truth = task.summary(complete(task, 1)), quasi_stationary.solve(model)
+    assert task.engine == engine.name and found["steps_stderr"] < 0.03 * truth.steps
+    for name in ("level", "cooperators_win"):
+        assert abs(found[name] - getattr(truth, name)) < 4 * found[f"{name}_stderr"]
+    assert abs(found["steps"] - truth.steps) < 4 * found["steps_stderr"]
+
+
+def test_lanes_hand_back_every_bit_of_every_walker():
+    engine = LaneWalkers(segregated("torus:10x13", 0.01))
+    cooperates = np.random.default_rng(1).integers(2, size=(300, 130), dtype=np.uint8)
+    states = np.stack([engine.state_of(each) for each in cooperates], axis=1)
+    moved = states.copy()
+    assert (engine.mover(150)(moved, 0, noise(1)) == cooperates.sum(axis=1)).all()
+    assert (moved == states).all()
+    engine.mover(150)(moved, 1, noise(1))
+    assert np.bitwise_count(moved ^ states).sum(axis=0).max() == 1
+
+
+def test_resampling_keeps_the_mean_weight_of_even_the_lightest_walker():
+    slices, lower = Design(120, 1, np.array([1e-20, 1e-30]), np.array([0, 9])).slices()
+    assert slices.sum() == pytest.approx(1) and slices[-1] < 1e-29
+    weights, survivors = slices * np.random.default_rng(1).lognormal(size=120), np.arange(2, 119)
+    words, copied = noise(2), np.zeros(120)
+    for _ in range(20_000):
+        np.add.at(copied, resample(weights, survivors, slices, lower, words), slices / 20_000)
+    assert not copied[[0, 1, 119]].any()
+    assert copied[survivors] == pytest.approx(
+        weights[survivors] / weights[survivors].sum(), 0.15, 0
+    )
+
+
+def test_splitting_has_honest_errors_where_cooperators_are_lost():
+    z = lifetime_z(EITHER, "splitting", range(8))
+    assert abs(z.mean()) < 4 / np.sqrt(8) and 1e-4 < stats.chi2.sf(z @ z, 8) < 1 - 1e-4
+    found = hpcoop.lifetime(EITHER, "splitting", seed=1, threads=1)
+    assert found.winner == "defector" and found.metastable and found.converged and not found.note
+    other = hpcoop.lifetime(opposed("cycle:62", 0.3, r=0.98)).steps  # the control
+    assert abs(found.steps - other) > 4 * found.stderr
+
+
+def test_the_longest_lived_of_several_states_is_found():
+    found, truth = hpcoop.lifetime(TWO_BANDS, "splitting", seed=1), hpcoop.lifetime(TWO_BANDS)
+    assert "2 metastable states" in found.note
+    assert abs(found.steps - truth.steps) < 4 * found.stderr < truth.steps / 2
+    assert abs(found.level - truth.level) < 4 * found.level_stderr
+
+
+def test_auto_waits_where_that_is_quick_and_splits_where_it_is_not():
+    assert hpcoop.lifetime(segregated("torus:6x6", 0.01), seed=1).method == "count"
+    assert hpcoop.lifetime(opposed("torus:8x8", 0.4), seed=1).method == "splitting"
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "words"),
+    [
+        (EITHER, "count", "too long to wait"),
+        (opposed("cycle:300", 0.5), "splitting", "little flux"),
+    ],
+)
+def test_too_little_time_gives_a_bound_and_no_number(model, method, words):
+    found = hpcoop.lifetime(model, method, seed=1, max_minutes=0.01)
+    assert np.isnan([found.steps, found.stderr, found.level]).all() and not found.converged
+    assert words in found.note and 1e4 < found.steps_low < hpcoop.lifetime(model).steps
+
+
+def test_a_tighter_error_takes_more_ensembles_or_says_that_it_could_not():
+    found = hpcoop.lifetime(EITHER, "splitting", 0.03, seed=1)
+    assert found.converged and found.stderr <= 0.03 * found.steps and found.ensembles > 16
+    found = hpcoop.lifetime(EITHER, "splitting", 1e-3, seed=1, max_minutes=0.02)
+    assert found.steps > 0 and not found.converged and "rel_error not reached" in found.note
+
+
+def checked(fluxes, age=0.0):
+    """The estimate from made-up ensembles, whose ``fluxes`` are indexed [ensemble, half]."""
+    design = Design(128, 1, np.full(2, 1e-9), np.array([0, 10]))
+    plan = Plan([StatePlan(design, np.zeros((1, 1)), np.full(2, ABSORBED), 100, 100, 1e-9)], True)
+    sums = np.ones((len(fluxes), 1, 2, runs.EXITS + 1))
+    sums[:, 0, :, 0], sums[..., 1] = 1e-9 * fluxes, 0
+    sums[..., runs.AGES], sums[..., runs.EXITS] = age, 100
+    return estimate(plan, sums, 1, 10, 0.2)
+
+
+def test_each_check_sees_its_fault_and_fluxes_are_pooled():
+    fluxes = np.random.default_rng(1).gamma(9, 1 / 9, (16, 2))
+    sound = checked(fluxes)
+    assert sound.doubt == Doubt.NONE and sound.ticks == pytest.approx(1e9 / fluxes.mean())
+    assert checked(fluxes, age=90).doubt == checked(fluxes * [1, 2]).doubt == Doubt.DRIFT
+    assert checked(fluxes * np.resize([[1], [9]], (16, 1))).doubt == Doubt.NO_MIXING
+    assert checked(0 * fluxes).doubt == Doubt.LITTLE_FLUX
+    fluxes[3, 0] = 30
+    assert checked(fluxes).doubt == Doubt.LITTLE_FLUX and checked(fluxes).bound < 1e9 / 15
+
+
+def test_blocks_go_on_from_any_checkpoint_with_the_same_numbers():
+    task = LifetimeTask(TWO_BANDS, LifetimeRequest("splitting"), 3)
+
+    def run(block, given, rounds):
+        under_way = task.start(block, given)
+        while not any(under_way.advance(Stop(), 0) for _ in range(rounds)):
+            under_way = task.start(block, under_way.checkpoint())
+        return under_way.result()
+
+    plan = run((0, 100), None, 10**9)
+    np.testing.assert_equal(run((0, 100), None, 23), plan)
+    np.testing.assert_equal(run((1, 1), plan, 37), run((1, 1), plan, 10**9))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"method": "split"}, "splitting"),
+        ({"rel_error": 0}, "rel_error"),
+        ({"max_minutes": -1}, "max_minutes"),
+    ],
+)
+def test_bad_options_are_named(options, words):
+    with pytest.raises(InputError, match=words):
+        hpcoop.lifetime(EITHER, **options)
+
+
+JOB = """
+seed = 5
+graph = ["cycle:60", "torus:8x8"]
+landscape = [{kind = "segregated", name = "<b>halves"}]
+game = {kind = "constant", r = 0.98, sigma = 0.3, resident_sigma = -0.3}
+[lifetime]
+"""
+
+
+def test_a_sweep_matches_the_call_on_any_threads_and_can_be_extended(tmp_path):
+    one, two = tmp_path / "one.h5", tmp_path / "two.h5"
+    assert sweeping.sweep(one, JOB + "rel_error = 0.5", threads=1) == 0
+    assert sweeping.sweep(one, JOB, threads=1) == sweeping.sweep(two, JOB, threads=2) == 0
+    results = hpcoop.load(one)
+    assert results.lifetime.equals(hpcoop.load(two).lifetime)
+    assert results.lifetime["method"].tolist() == ["exact", "splitting"]
+    called = hpcoop.lifetime(opposed("torus:8x8", 0.3, r=0.98), seed=5)
+    assert results.lifetime["steps"].tolist() == [hpcoop.lifetime(EITHER).steps, called.steps]
+    assert "generations" in summary(results)
+    hpcoop.analysis.write_report(results, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Lifetimes" in page and "<b>halves" not in page
