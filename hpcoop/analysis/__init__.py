@@ -23,6 +23,7 @@ _HOMES = {
     "plot_indices": "plots.predictors",
     "plot_residuals": "plots.predictors",
     "plot_sci": "plots.predictors",
+    "plot_lifetimes": "plots.lifetimes",
     "plot_levels": "plots.dynamics",
     "plot_time_to_fixation": "plots.dynamics",
     "animate_snapshots": "plots.sites",

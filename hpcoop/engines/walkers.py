@@ -21,7 +21,7 @@ from hpcoop.model import Model
 Mover = Callable[[NDArray[Any], int, NDArray[np.uint64]], NDArray[np.int64]]
 
 _LEAPING_SITES = range(400, 200_000)  # leaps need room on the cycle, and 512 bytes a site
-_LANE_WORDS = 8
+_LANE_WORDS = 2  # an ensemble needs few walkers, and few keep a large lattice in the cache
 _LANE_STRIDE = 1024  # few enough steps that their record of changes stays in the cache
 _LANE_INFLATION = 1.5  # the most that correlation may add to the variance of a pack's mean level
 
@@ -138,7 +138,7 @@ class ArcWalkers(WalkerEngine):
 
 
 class LaneWalkers(WalkerEngine):
-    """Any graph, with a bit for each site. Up to 512 walkers move at once."""
+    """Any graph, with a bit for each site. Up to 128 walkers move at once."""
 
     name, version = "lanes", LaneSeries.version
 

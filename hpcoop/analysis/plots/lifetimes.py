@@ -35,13 +35,17 @@ def plot_lifetimes(
         bounds = (rows["steps_low"] / scale).where(np.isnan(found))
         ax.plot(rows[x], bounds, "^", color=colour, markerfacecolor="none")
         entries.append((bars[0], name))
-    ax.set(xlabel=style.label(x), ylabel=f"lifetime ({unit})", yscale="log")
+    ax.set(
+        xlabel="sites, N" if x == "sites" else style.label(x),
+        ylabel=f"lifetime ({unit})",
+        yscale="log",
+    )
     style.legend(ax, entries)
     return ax
 
 
 def pooled_along(lifetimes: pd.DataFrame, x: str) -> pd.DataFrame:
-    """The ``lifetimes``, with one name for the graphs or landscapes that differ only along ``x``."""
+    """The ``lifetimes``, with one name for graphs or landscapes that differ only along ``x``."""
     if x == "sites":
         return lifetimes.assign(graph=lifetimes["graph"].str.partition(":")[0])
     return lifetimes.assign(landscape="all landscapes") if x == "sci" else lifetimes

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import h5py
 import jinja2
 
-from hpcoop.analysis.report import fixation, overview, series, stationary
+from hpcoop.analysis.report import fixation, lifetime, overview, series, stationary
 from hpcoop.analysis.report.parts import drawing_style
 from hpcoop.checks import InputError
 
@@ -32,6 +32,7 @@ def write_report(results: "Results", path: str | os.PathLike[str]) -> None:
             *fixation.sections(results),
             *stationary.sections(results),
             *series.sections(results),
+            *lifetime.sections(results),
             *overview.sections(results),
         ]
     template = resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")

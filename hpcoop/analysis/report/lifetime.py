@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hpcoop.analysis import tables
+from hpcoop.analysis import settings
 from hpcoop.analysis.plots.lifetimes import plot_lifetimes, pooled_along
 from hpcoop.analysis.plots.style import describe
 from hpcoop.analysis.report import parts
@@ -31,14 +31,16 @@ def sections(results: "Results") -> list[Section]:
         "as a triangle, and the note says why.",
     )
     known = points[np.isfinite(points["steps_low"])]
-    for x in _axes(known):
-        pooled = pooled_along(known, x)
-        keys = ["graph"] if pooled["graph"].nunique() > 1 else []
-        groups = parts.groups(pooled, keys) if keys else [pooled]
-        for rows in section.first(_MOST_PLOTS, groups, "graphs"):
-            if rows[x].nunique() > 1:
-                caption = f"Lifetime: {describe(rows.iloc[0], ['graph'])}"
-                section.parts.append(picture(plot_lifetimes, rows, x, caption=caption))
+    plots = [
+        (x, rows)
+        for x in _axes(known)
+        for rows in parts.groups(pooled_along(known, x), ["graph", "game"])
+        if rows[x].nunique() > 1
+    ]
+    for x, rows in section.first(_MOST_PLOTS, plots, "plots"):
+        same = [name for name in settings.naming(rows) if rows[name].nunique() == 1]
+        caption = f"Lifetime: {describe(rows.iloc[0], same)}"
+        section.parts.append(picture(plot_lifetimes, rows, x, caption=caption))
     shown = section.first(parts.MOST_ROWS, points, "points")
     section.parts.append(parts.table(*_table(shown)))  # type: ignore[arg-type]
     return [section]
@@ -49,7 +51,7 @@ def _axes(points: pd.DataFrame) -> list[str]:
     varied = ["sites"] if points["sites"].nunique() > 1 else []
     if (points.groupby("graph")["landscape"].nunique() > 2).any():
         varied.append("sci")
-    return varied + parts.swept(points)[:1]
+    return varied + settings.swept(points)[:1]
 
 
 def _table(points: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -57,4 +59,4 @@ def _table(points: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
     notes = points["failure"] + points["note"] + np.where(points["partial"], " (partial)", "")
     shown = points.assign(lifetime=cells["steps"].str.replace("+-", "±"), note=notes)
     columns = ("sci", "lifetime", "generations", "level", "cooperators_win", "method", "note")
-    return shown, parts.headings(*tables.PARAMETERS, *columns) | {"lifetime": "steps"}
+    return shown, parts.headings(*settings.naming(points), *columns) | {"lifetime": "steps"}

@@ -10,6 +10,7 @@ from hpcoop.analysis.plots import style
 from hpcoop.analysis.plots.sites import plot_landscape
 from hpcoop.analysis.report import parts
 from hpcoop.analysis.report.parts import Section, Table, picture
+from hpcoop.tasks import REGISTRY
 
 if TYPE_CHECKING:
     from hpcoop.store import Results
@@ -29,7 +30,8 @@ def facts(results: "Results") -> dict[str, str]:
     }
     ends = tables.last_samples(results.series)
     success = style.success(results.fixation).capitalize()
-    for name, points in ((f"{success} points", results.fixation), ("Series points", ends)):
+    held = {f"{success} points": results.fixation, "Series points": ends}
+    for name, points in (held | {"Lifetime points": results.lifetime}).items():
         if len(points):
             failed = points["failure"] != ""
             done = int((~points["partial"] & ~failed).sum())
@@ -55,8 +57,8 @@ def sections(results: "Results") -> list[Section]:
 def _landscapes(results: "Results") -> pd.DataFrame:
     """A row for each landscape, but for the uniform baseline of a graph that has others."""
     columns = ["graph", "landscape", "kind", "family", "sci"]
-    both = [table[columns] for table in (results.fixation, results.series) if len(table)]
-    rows = pd.concat(both, ignore_index=True).drop_duplicates(["graph", "landscape"])
+    held = [table[columns] for name in REGISTRY if len(table := getattr(results, name))]
+    rows = pd.concat(held, ignore_index=True).drop_duplicates(["graph", "landscape"])
     return rows[(rows["kind"] != "uniform") | ~rows.duplicated("graph", keep=False)]
 
 

@@ -7,6 +7,7 @@ The pilot's own fluxes are never part of the answer.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,8 +28,8 @@ _PATIENCE = 500  # windows of the survey, for one state's tips to stop moving ou
 _ROUNDS_PER_VARIANCE = 40.0
 
 
-def _pair(value: float = 0.0) -> NDArray:
-    return field(default_factory=lambda: np.full(2, value))
+def _pair(value: float = 0.0) -> Callable[[], NDArray]:
+    return lambda: np.full(2, value)
 
 
 @dataclass
@@ -38,10 +39,10 @@ class Stretch:
     histogram: Floats
     planned: int = _FEWEST_ROUNDS
     rounds: int = 0
-    folds: Floats = _pair()
-    flux: Floats = _pair()
-    exits: Ints = _pair(0)
-    ages: Floats = _pair()
+    folds: Floats = field(default_factory=_pair())
+    flux: Floats = field(default_factory=_pair())
+    exits: Ints = field(default_factory=_pair(0))
+    ages: Floats = field(default_factory=_pair())
 
 
 @dataclass
@@ -68,11 +69,11 @@ class Trial:
 
     state: Settled
     ensemble: Ensemble
-    destinations: Ints = _pair(ABSORBED)
-    rates: Floats = _pair()
-    ceilings: Floats = _pair(math.inf)
-    transit: Floats = _pair()
-    best_ticks: Floats = _pair()
+    destinations: Ints = field(default_factory=_pair(ABSORBED))
+    rates: Floats = field(default_factory=_pair())
+    ceilings: Floats = field(default_factory=_pair(math.inf))
+    transit: Floats = field(default_factory=_pair())
+    best_ticks: Floats = field(default_factory=_pair())
     elapsed: float = 0.0
     is_steady: bool = False
 
@@ -141,8 +142,8 @@ class Pilot:
             return
         flux, trial.transit = stretch.flux / stretch.rounds, stretch.ages / stretch.rounds
         is_seen = (trial.rates > 0) | ((stretch.exits >= 10) & (flux > 0.2 * design.floors))
-        trial.rates = is_seen * np.maximum(flux / design.ticks, trial.rates / 4)
-        # Walkers that cannot get past some count say little of what lies beyond, whatever the floor.
+        trial.rates = np.where(is_seen, np.maximum(flux / design.ticks, trial.rates / 4), 0)
+        # Walkers that cannot get past some count say little of what lies beyond it.
         outermost = stretch.histogram[np.flatnonzero(stretch.histogram)[[0, -1]]]
         trial.ceilings = np.maximum(design.floors, outermost / stretch.rounds**2) / design.ticks
 

@@ -1,0 +1,61 @@
+"""Run the jobs on lifetimes and draw their two figures. Stop it at will: it resumes."""
+
+import sys
+
+import paper
+import reproduce
+from matplotlib.axes import Axes
+
+from hpcoop import analysis
+
+JOBS = paper.ROOT / "jobs" / "lifetimes"
+PAPERS_STEPS = 1e9
+# The steps of a lifetime that waiting measures to 20% (25 losses) in a core-day, at 10 ns a step.
+WAITING_LIMIT = 86_400 / 10e-9 / 25
+
+
+def mark_limits(ax: Axes) -> None:
+    limits = {PAPERS_STEPS: "the paper's runs end", WAITING_LIMIT: "a core-day of brute force"}
+    for steps, name in limits.items():
+        ax.axhline(steps, color="0.4", linestyle="--", linewidth=0.8, zorder=1)
+        place = ax.get_yaxis_transform()
+        ax.annotate(name, (0.99, steps), (0, 2), place, "offset points", ha="right", color="0.3")
+
+
+def draw(run: paper.Run) -> None:
+    for job, x in (("size", "sites"), ("mixing", "sci")):
+        lifetimes = run.load(f"lifetime-{job}").lifetime
+        figure, axes = paper.panels(1, 2, (8.8, 3.4), sharey=job == "size")
+        titles = []
+        for ax, kind in zip(axes, ("cycle", "torus"), strict=True):
+            rows = lifetimes[lifetimes["graph"].str.startswith(kind)]
+            mark_limits(analysis.plot_lifetimes(rows, x, ax=ax))
+            titles.append(f"segregated {kind}" if job == "size" else rows["graph"].iloc[0])
+            if job == "mixing":
+                for row in rows.itertuples():
+                    place = row.sci, row.steps
+                    name = row.landscape.removesuffix(" swaps")
+                    ax.annotate(name, place, (-4, 5), textcoords="offset points", ha="right")
+                ax.margins(0.14)
+        paper.letter(axes, titles)
+        run.save(figure, f"lifetime-{job}")
+
+
+def main() -> None:
+    run = paper.from_command_line(__doc__)
+    run.results.mkdir(parents=True, exist_ok=True)
+    for job in sorted(JOBS.glob("*.toml")):
+        with reproduce.timed(job.name):
+            reproduce.sweep(
+                reproduce.shortened(job, run.results) if run.quick else job, run.results
+            )
+    run.draw(draw)
+    print(f"Results are in {run.results} and figures in {run.figures}.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        print("Stopped. The same command carries on from here.", file=sys.stderr)
+        sys.exit(reproduce.STOPPED)
