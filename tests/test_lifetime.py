@@ -48,10 +48,24 @@ def test_lanes_hand_back_every_bit_of_every_walker():
     cooperates = np.random.default_rng(1).integers(2, size=(300, 130), dtype=np.uint8)
     states = np.stack([engine.state_of(each) for each in cooperates], axis=1)
     moved = states.copy()
-    assert (engine.mover(150)(moved, 0, noise(1)) == cooperates.sum(axis=1)).all()
+    assert (engine.mover(100)(moved, 0, noise(1)) == cooperates.sum(axis=1)).all()
     assert (moved == states).all()
-    engine.mover(150)(moved, 1, noise(1))
+    engine.mover(100)(moved, 1, noise(1))
     assert np.bitwise_count(moved ^ states).sum(axis=0).max() == 1
+
+
+def test_leaps_follow_the_law_of_single_attempts():
+    graph = hpcoop.cycle(500)
+    model = opposed(graph, 0.1, landscape=np.sin(np.arange(500) / 3))
+    engine, found = ArcWalkers(model), []
+    start = engine.state_of(np.roll(np.arange(500) < 200, -4).astype(np.uint8))
+    for calls, ticks in ((1, 600), (12, 50), (3, 50)):  # 50 are too few for a leap
+        states, words, move = np.tile(start[:, None], 4000), noise(ticks), engine.mover(1)
+        for _ in range(calls):
+            move(states, ticks, words)
+        assert ((states[1] - states[0]) % 500 == states[2]).all()
+        found.append((states[0] + 250) % 500)
+    assert stats.ks_2samp(found[0], found[1]).pvalue > 1e-3 > stats.ks_2samp(*found[::2]).pvalue
 
 
 def test_resampling_keeps_the_mean_weight_of_even_the_lightest_walker():

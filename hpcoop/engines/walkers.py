@@ -164,6 +164,7 @@ class LaneWalkers(WalkerEngine):
         return np.packbits(padded, bitorder="little").view("<u8").astype(np.uint64)
 
     def mover(self, width: int) -> Mover:
+        assert width <= 64 * _LANE_WORDS
         tables, lanes = self._series.tables[0], self._series.new_lanes(_LANE_WORDS, _LANE_STRIDE)
 
         def move(states: NDArray[Any], ticks: int, noise: NDArray[np.uint64]) -> NDArray[np.int64]:

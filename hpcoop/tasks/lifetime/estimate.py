@@ -12,7 +12,7 @@ import numpy as np
 from hpcoop.tasks.lifetime import rates
 from hpcoop.tasks.lifetime.ensemble import Floats
 from hpcoop.tasks.lifetime.pilot import NEGLIGIBLE
-from hpcoop.tasks.lifetime.plan import Doubt, Plan
+from hpcoop.tasks.lifetime.plan import Doubt, Plan, is_one_sided
 from hpcoop.tasks.lifetime.runs import AGES, COOPERATORS, EXITS, FLUX, ROUNDS, SURVIVAL
 
 _MOST_GROUPS = 64
@@ -20,7 +20,6 @@ _MOST_SCATTER = 0.8  # of one ensemble's flux over the mean; beyond it, rare one
 _DRIFT_Z = 3.3
 _HALVES_AGREE = 0.75  # the correlation at which ensembles are held to be in different states
 _FEWEST_EXITS = 100
-_ONE_SIDED = 0.01  # the loser's chance to win
 
 
 class Estimate(NamedTuple):
@@ -114,7 +113,7 @@ def _stderr(values: Floats) -> float:
 
 def _lag(plan: Plan, factor: int, rate: float, cooperators_win: float) -> float:
     """Where one type is steadily driven out, the rate of loss may settle as slowly as 1 / time."""
-    if plan.metastable or _ONE_SIDED < cooperators_win < 1 - _ONE_SIDED:
+    if plan.metastable or not is_one_sided(cooperators_win):
         return 0.0
     state = plan.states[0]
     return 1 / (rate * factor * (state.burn_in + state.half) * state.design.ticks)

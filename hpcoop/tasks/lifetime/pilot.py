@@ -60,8 +60,6 @@ class Trial:
         What such a chance is known to be below, if it has not been seen.
     transit : pair of float
         The ticks that a walker takes to reach each tip.
-    best_ticks : pair of float
-        The length of round that suits each side.
     elapsed : float
         The ticks since a floor was lowered or an end was moved.
     is_steady : bool
@@ -73,7 +71,6 @@ class Trial:
     rates: Floats = field(default_factory=_pair())
     ceilings: Floats = field(default_factory=_pair(math.inf))
     transit: Floats = field(default_factory=_pair())
-    best_ticks: Floats = field(default_factory=_pair())
     elapsed: float = 0.0
     is_steady: bool = False
 
@@ -148,7 +145,6 @@ class Pilot:
         trial.ceilings = np.maximum(design.floors, outermost / stretch.rounds**2) / design.ticks
 
         changes = (_FOLDS_PER_ROUND * stretch.rounds / (stretch.folds + 1e-9)) ** 1.5
-        trial.best_ticks = design.ticks * changes
         ticks = design.ticks * min(max(changes.min(), 0.25), 4)
         ticks = dynamics.ticks_near(min(ticks, self.window / 32))
         trial.is_steady = (
@@ -231,8 +227,9 @@ class Pilot:
 
     def _plan(self, trial: Trial, dynamics: Dynamics, least: float) -> StatePlan:
         design, matters = trial.ensemble.design, trial.rates > least
-        ticks = trial.best_ticks[matters].min() if matters.any() else design.ticks
-        ticks = dynamics.ticks_near(min(ticks, self.window / 32))
+        # The steeper side has set the length of a round, and it may be one that does not matter.
+        per_fold = (trial.transit / np.log1p(0.5 / design.floors))[matters].min(initial=self.window)
+        ticks = dynamics.ticks_near(min(max(design.ticks, per_fold / 4), self.window / 32))
         floors = np.where(matters, trial.rates * ticks, _IDLE_FLOOR)
         walkers = dynamics.walkers_for(floors, ticks)
         burn_in = math.ceil((2 * (trial.transit * matters).max() + self.window / 4) / ticks)

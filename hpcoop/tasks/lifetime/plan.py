@@ -73,3 +73,8 @@ class Plan:
     doubt: int = Doubt.NONE
     bound: float = 0.0
     seconds: float = 0.0
+
+
+def is_one_sided(cooperators_win: float) -> bool:
+    """Whether the same type nearly always takes over, if ``cooperators_win`` with this chance."""
+    return not 0.01 < cooperators_win < 0.99

@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 from hpcoop.engines.base import Key, numpy_stream
 from hpcoop.engines.walkers import Mover
 from hpcoop.tasks.lifetime.ensemble import EVEN, Design, Dynamics, Ensemble, Floats, Ints
-from hpcoop.tasks.lifetime.plan import ABSORBED, STARTS, Doubt, Plan, StatePlan
+from hpcoop.tasks.lifetime.plan import ABSORBED, STARTS, Doubt, Plan, StatePlan, is_one_sided
 
 MOST_STATES = 12
 _WALKERS, _CENTRES = 256, 64
@@ -56,6 +56,8 @@ class Survey:
         Minus the logarithm of the chance to have kept both types since the start.
     rate : float
         Its recent growth per tick.
+    wins : float
+        The share of recent exits in which cooperators took over.
     window : float
         The ticks of this window so far.
     lasted : float
@@ -71,6 +73,7 @@ class Survey:
     exits: int = 0
     thinning: float = 0.0
     rate: float = 0.0
+    wins: float = 0.5
     window: float = 0.0
     lasted: float = 0.0
     is_settled: bool = False
@@ -99,6 +102,7 @@ class Survey:
         self.exits += int(found.exits.sum())
         self.thinning -= math.log(found.survival)
         self.rate += 0.1 * (-math.log(found.survival) / design.ticks - self.rate)
+        self.wins += float(found.flux[1] - self.wins * found.flux.sum())
         if self.thinning >= _ENOUGH_THINNING:
             return self._plan_for_quick_loss(dynamics, method)
         return self._end_window(dynamics, method, found.counts) if self.is_at_end else None
@@ -160,14 +164,16 @@ class Survey:
     def _plan_for_quick_loss(self, dynamics: Dynamics, method: str) -> Plan:
         """The walkers never agree on one state, so each ensemble runs for several lifetimes."""
         ticks = dynamics.ticks_near(0.1 / self.rate)
-        floors = np.full(2, EVEN if method == "count" else _TAIL_FLOOR)
+        # Where one type is driven out, the few populations that hold out longest decide the rate.
+        splits = method == "splitting" or (method == "auto" and is_one_sided(self.wins))
+        floors = np.full(2, _TAIL_FLOOR if splits else EVEN)
         walkers = dynamics.walkers_for(floors, ticks)
         design = Design(walkers, ticks, floors, self.ensemble.design.ends)
         rounds = math.ceil(1 / (self.rate * ticks))
         starts = self._some(np.arange(self.ensemble.weights.size))
         loss = -math.expm1(-self.rate * ticks)
         waiting = StatePlan(design, starts, np.full(2, ABSORBED), 8 * rounds, 2 * rounds, loss)
-        return Plan([waiting], method != "count", is_settled=False, metastable=self.is_settled)
+        return Plan([waiting], splits, is_settled=False, metastable=self.is_settled)
 
     def _some(self, members: Ints) -> NDArray[Any]:
         """Walkers from all over these ``members``, in an order whose every start is spread too."""
