@@ -19,11 +19,18 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 EVEN = 1e6  # a floor so high that all walkers weigh the same
-_WALKERS_PER_FOLD = 6  # for each factor e between the floor and 1
+# A side's depth is the number of factors e, or folds, between its floor and 1. The logarithm of
+# the flux has a variance of about depth^2 / walkers, which must stay small or its tail is heavy.
+_WALKERS_PER_FOLD, _WALKERS_PER_SQUARE = 6, 0.4
 _FEWEST_WALKERS, _ENOUGH_WALKERS = 128, 512
 _ROUND_SECONDS = 1e-4  # what Python adds to a round, and so what the walkers may as well use
 _LONGEST_ROUND_SECONDS = 0.2  # between two looks at the stop flag
 _TIP = 4  # walkers at each end whose age is followed
+
+
+def depths_of(floors: Floats) -> Floats:
+    """The folds between each of the ``floors`` and the middle of the ensemble."""
+    return np.log1p(0.5 / floors)
 
 
 @dataclass(frozen=True)
@@ -60,9 +67,13 @@ class Dynamics:
         """The nearest number of walkers that fills whole packs."""
         return self.width * max(1, round(walkers / self.width))
 
-    def walkers_for(self, floors: Floats, ticks: int) -> int:
-        """Enough walkers to reach these ``floors``, or more if rounds of ``ticks`` are cheap."""
-        needed = _WALKERS_PER_FOLD * float(np.log1p(0.5 / floors).sum())
+    def walkers_for(self, floors: Floats, ticks: int, rough: bool = False) -> int:
+        """Enough walkers to reach these ``floors``, or more if rounds of ``ticks`` are cheap.
+
+        A ``rough`` flux needs fewer.
+        """
+        depths, per_square = depths_of(floors), _WALKERS_PER_SQUARE / (2 if rough else 1)
+        needed = float(depths.sum() * max(_WALKERS_PER_FOLD, per_square * depths.max()))
         free = _ROUND_SECONDS / (ticks * self.engine.tick_steps * self.step_seconds)
         return self.in_packs(max(needed, _FEWEST_WALKERS, min(free, _ENOUGH_WALKERS)))
 
@@ -89,7 +100,7 @@ class Design:
 
     def slices(self) -> tuple[Floats, int]:
         """The weight of each walker in order of level, and how many are on the lower side."""
-        depths = np.log1p(0.5 / self.floors)
+        depths = depths_of(self.floors)
         lower = int(np.clip(round(self.walkers * depths[0] / depths.sum()), 8, self.walkers - 8))
         low, high = (
             np.diff(floor * np.expm1(np.linspace(0, depth, count + 1)))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from hpcoop.engines.base import Key, numpy_stream
 from hpcoop.engines.walkers import Mover
 from hpcoop.tasks.lifetime import rates
-from hpcoop.tasks.lifetime.ensemble import Design, Dynamics, Ensemble, Floats, Ints
+from hpcoop.tasks.lifetime.ensemble import Design, Dynamics, Ensemble, Floats, Ints, depths_of
 from hpcoop.tasks.lifetime.plan import ABSORBED, Doubt, Plan, StatePlan
 from hpcoop.tasks.lifetime.survey import Settled
 
@@ -25,7 +25,6 @@ _FIRST_FLOOR, _LOWEST_FLOOR, _IDLE_FLOOR = 1e-6, 1e-270, 0.03
 _FEWEST_ROUNDS = 24
 _FOLDS_PER_ROUND = 1.0
 _PATIENCE = 500  # windows of the survey, for one state's tips to stop moving out
-_ROUNDS_PER_VARIANCE = 40.0
 
 
 def _pair(value: float = 0.0) -> Callable[[], NDArray]:
@@ -158,7 +157,8 @@ class Pilot:
                 trial.destinations[side], trial.rates[side] = number, 0
                 trial.is_steady, trial.elapsed = False, 0
                 floors[side] = min(floors[side], design.floors[side])
-        trial.ensemble.redesign(Design(dynamics.walkers_for(floors, ticks), ticks, floors, ends))
+        walkers = dynamics.walkers_for(floors, ticks, rough=True)
+        trial.ensemble.redesign(Design(walkers, ticks, floors, ends))
         if trial.is_steady:
             leaving = np.maximum(trial.rates, trial.ceilings).sum()
             self.lasted = max(self.lasted, 0.1 / leaving)
@@ -216,30 +216,30 @@ class Pilot:
                 return self.refusal()
             wanted = np.clip(least * design.ticks / 4, design.floors**2, design.floors)
             floors = np.where(may_matter, np.maximum(wanted, _LOWEST_FLOOR), design.floors)
-            walkers = dynamics.walkers_for(floors, design.ticks)
+            walkers = dynamics.walkers_for(floors, design.ticks, rough=True)
             trial.ensemble.redesign(replace(design, walkers=walkers, floors=floors))
             trial.is_steady = False
             if (floors < design.floors).any():
                 trial.elapsed = 0
         if not all(trial.is_steady for trial in self.trials):
             return None
-        return Plan([self._plan(trial, dynamics, least) for trial in self.trials], splits=True)
+        states = [self._plan(trial, dynamics, least) for trial in self.trials]
+        return Plan(states, splits=True, bound=self.lasted)
 
     def _plan(self, trial: Trial, dynamics: Dynamics, least: float) -> StatePlan:
         design, matters = trial.ensemble.design, trial.rates > least
         # The steeper side has set the length of a round, and it may be one that does not matter.
-        per_fold = (trial.transit / np.log1p(0.5 / design.floors))[matters].min(initial=self.window)
-        ticks = dynamics.ticks_near(min(max(design.ticks, per_fold / 4), self.window / 32))
+        per_fold = (trial.transit / depths_of(design.floors))[matters].min(initial=self.window)
+        ticks = dynamics.ticks_near(min(max(design.ticks, per_fold / 2), self.window / 32))
         floors = np.where(matters, trial.rates * ticks, _IDLE_FLOOR)
         walkers = dynamics.walkers_for(floors, ticks)
-        burn_in = math.ceil((2 * (trial.transit * matters).max() + self.window / 4) / ticks)
-        # The relative variance of a round's flux goes as the depth squared, over the walkers.
-        needed = _ROUNDS_PER_VARIANCE * np.log1p(0.5 / floors).sum() ** 2 / walkers
+        transit = (trial.transit * matters).max() / ticks
+        burn_in = math.ceil(2 * transit + self.window / 8 / ticks)
         return StatePlan(
             Design(walkers, ticks, floors, design.ends),
             trial.state.starts,
             trial.destinations,
             burn_in,
-            half=max(burn_in // 2, math.ceil(needed)),
+            half=max(burn_in // 2, math.ceil(1.5 * transit), _FEWEST_ROUNDS),
             loss=-math.expm1(-trial.rates.sum() * ticks),
         )

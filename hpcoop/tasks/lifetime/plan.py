@@ -61,7 +61,7 @@ class Plan:
     metastable : bool
     doubt : Doubt
     bound : float
-        With a doubt, the ticks that the lifetime is known to exceed.
+        The ticks that the lifetime is known to exceed, if nothing more is measured.
     seconds : float
         The rough CPU time that finding this out took.
     """

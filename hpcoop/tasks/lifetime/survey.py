@@ -130,7 +130,7 @@ class Survey:
             waiting = StatePlan(
                 design, states[0].starts, np.full(2, ABSORBED), self.half, self.half, loss_per_round
             )
-            return Plan([waiting])
+            return Plan([waiting], bound=self.lasted)
         if states and method != "count" and (loss < 0.5 or len(states) == 1):
             too_many = Plan(doubt=Doubt.NO_MIXING, bound=self.lasted)
             return states if len(states) <= MOST_STATES else too_many

@@ -6,6 +6,7 @@ ones. Those that pass are joined by more until the error is small enough.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -152,7 +153,7 @@ class LifetimeTask(Task):
         tick, doubt = self._dynamics.engine.tick_steps, found.doubt if found else plan.doubt
         both = {"method": "splitting" if plan.splits else "count", "ensembles": ensembles}
         if doubt:
-            bound = max(1.0, tick * max(plan.bound, found.bound if found else 0))
+            bound = max(1.0, tick * (found.bound if found and found.bound else plan.bound))
             note = notes.refusal(Doubt(doubt), bound)
             return both | {"steps_low": bound, "metastable": plan.metastable, "note": note}
         return both | (
@@ -203,10 +204,12 @@ class LifetimeTask(Task):
         if plan.doubt:
             return _Status([], plan)
         left, status = self.request.seconds - plan.seconds, _Status([], plan)
+        if _FEWEST_ENSEMBLES * self._ensemble_seconds(plan) > left:
+            return _Status([], replace(plan, doubt=Doubt.LITTLE_FLUX))
         for factor in _FACTORS:
             seconds = factor * self._ensemble_seconds(plan)
             affordable = min(int(left / seconds), _MOST_ENSEMBLES)
-            if affordable < _FEWEST_ENSEMBLES and factor > 1:
+            if affordable < _FEWEST_ENSEMBLES:
                 break
             before, status = status, self._measured(work, plan, factor, affordable)
             if status.wanted or (found := status.estimate) is None:
