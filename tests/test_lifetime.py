@@ -106,7 +106,7 @@ def test_auto_waits_where_that_is_quick_and_splits_where_it_is_not():
     ("model", "method", "words"),
     [
         (EITHER, "count", "too long to wait"),
-        (opposed("cycle:300", 0.5), "splitting", "little flux"),
+        (opposed("cycle:150", 0.6), "splitting", "little flux"),
     ],
 )
 def test_too_little_time_gives_a_bound_and_no_number(model, method, words):
@@ -118,7 +118,7 @@ def test_too_little_time_gives_a_bound_and_no_number(model, method, words):
 def test_a_tighter_error_takes_more_ensembles_or_says_that_it_could_not():
     found = hpcoop.lifetime(EITHER, "splitting", 0.03, seed=1)
     assert found.converged and found.stderr <= 0.03 * found.steps and found.ensembles > 16
-    found = hpcoop.lifetime(EITHER, "splitting", 1e-3, seed=1, max_minutes=0.02)
+    found = hpcoop.lifetime(EITHER, "splitting", 1e-3, seed=1, max_minutes=0.03)
     assert found.steps > 0 and not found.converged and "rel_error not reached" in found.note
 
 

@@ -1,5 +1,6 @@
 """The engines as an ensemble of walkers uses them: copies of a population that can be copied."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -21,7 +22,7 @@ from hpcoop.model import Model
 Mover = Callable[[NDArray[Any], int, NDArray[np.uint64]], NDArray[np.int64]]
 
 _LEAPING_SITES = range(400, 200_000)  # leaps need room on the cycle, and 512 bytes a site
-_LANE_WORDS = 2  # an ensemble needs few walkers, and few keep a large lattice in the cache
+_WIDEST_PACK = 256  # about what an ensemble on a large lattice needs
 _LANE_STRIDE = 1024  # few enough steps that their record of changes stays in the cache
 _LANE_INFLATION = 1.5  # the most that correlation may add to the variance of a pack's mean level
 
@@ -138,7 +139,7 @@ class ArcWalkers(WalkerEngine):
 
 
 class LaneWalkers(WalkerEngine):
-    """Any graph, with a bit for each site. Up to 128 walkers move at once."""
+    """Any graph, with a bit for each site. Up to 256 walkers move at once."""
 
     name, version = "lanes", LaneSeries.version
 
@@ -154,7 +155,7 @@ class LaneWalkers(WalkerEngine):
         # Copying a walker cannot pick out luck that its whole pack shares, so that must be little.
         estimates = self._series.estimates
         correlation = estimates.site_correlation + estimates.height_correlation
-        return min(64 * _LANE_WORDS, 1 + int(_LANE_INFLATION / correlation))
+        return min(_WIDEST_PACK, 1 + int(_LANE_INFLATION / correlation))
 
     def step_seconds(self) -> float:
         return self._series.estimates.step_seconds / self.width
@@ -164,8 +165,8 @@ class LaneWalkers(WalkerEngine):
         return np.packbits(padded, bitorder="little").view("<u8").astype(np.uint64)
 
     def mover(self, width: int) -> Mover:
-        assert width <= 64 * _LANE_WORDS
-        tables, lanes = self._series.tables[0], self._series.new_lanes(_LANE_WORDS, _LANE_STRIDE)
+        words = 2 * math.ceil(width / 128)  # each number of words is compiled by itself
+        tables, lanes = self._series.tables[0], self._series.new_lanes(words, _LANE_STRIDE)
 
         def move(states: NDArray[Any], ticks: int, noise: NDArray[np.uint64]) -> NDArray[np.int64]:
             walkers.move_lanes(tables, lanes, states, width, ticks, noise)
