@@ -264,7 +264,7 @@ class Series(TaskKind):
     def cells(self, row: Row) -> dict[str, str]:
         counts = {name: f"{row[name]:,}" for name in ("trajectories", "persisting", "fixed")}
         remark = doubts.of_level(*(row[name] for name in intervals.LEVEL_COLUMNS))
-        if row["persisting"] and not row["fixed"]:
+        if row["persisting"] and not (row["fixed"] or row["mutation"]):
             remark = ", ".join(filter(None, [remark, "none fixed: [lifetime] tells how long"]))
         return {"level": with_error(row["level"], row["level_stderr"]), **counts, "": remark}
 

@@ -141,7 +141,7 @@ def _points(results: "Results", begun: pd.DataFrame, points: int) -> Section:
     summary = summarize_series(results, begun[:_MOST_SUMMARIZED])
     if len(summary) < points:
         section.notes.append(f"Shown: {len(summary):,} of {points:,} points.")
-    if (summary["plateau"].notna() & (summary["fixed"] == 0)).any():
+    if ((begun["persisting"] > 0) & (begun["fixed"] == 0) & (begun["mutation"] == 0)).any():
         section.notes.append(
             "At some points nothing has fixed. A [lifetime] table in the job tells how long both "
             "types coexist, however long that is."
