@@ -58,7 +58,7 @@ def map_on_threads(
         A value of ``time.monotonic``.
     """
     stop = Stop()
-    pool = futures.ThreadPoolExecutor(threads)
+    pool = futures.ThreadPoolExecutor(threads, thread_name_prefix="hpcoop")
     try:
         pending = [pool.submit(work, item, stop) for item in items]
         return [_result_of(future, deadline) for future in pending]
@@ -85,7 +85,7 @@ def interruptibly(work: Callable[..., _Result], *arguments: object) -> _Result:
         except BaseException as error:
             future.set_exception(error)
 
-    Thread(target=call, daemon=True).start()
+    Thread(target=call, name="hpcoop", daemon=True).start()
     return _result_of(future, math.inf)
 
 

@@ -44,3 +44,10 @@ def test_no_other_start_takes_over(claim_of, other):
         with pytest.raises(InputError, match="Slurm job 7"), claim_of(*other):
             pass
         first.confirm()
+
+
+def test_a_claim_leaves_no_empty_folder_of_its_own_making(tmp_path):
+    with lock.Claim(tmp_path / "new/newer/a.h5"):
+        pass
+    assert tmp_path.exists()
+    assert not list(tmp_path.iterdir())

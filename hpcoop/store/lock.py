@@ -73,6 +73,7 @@ class Claim:
 
     def __enter__(self) -> "Claim":
         self._beating.start()
+        self._made = [self._folder, *(up for up in self._folder.parents if not os.path.exists(up))]
         try:
             for _ in range(_ATTEMPTS):
                 self._stake()
@@ -107,7 +108,8 @@ class Claim:
         self._beating.join(BEAT_SECONDS)  # Windows cannot remove a file that is open
         with contextlib.suppress(OSError):
             self.path.unlink(missing_ok=True)
-            self._folder.rmdir()  # only if no work is left in it
+            for folder in self._made:
+                folder.rmdir()  # only if nothing is left in it
 
     def confirm(self) -> None:
         """Raise TakenOver if another sweep has taken this one for dead, or has succeeded it."""
@@ -121,11 +123,14 @@ class Claim:
             ) from None
 
     def _stake(self) -> None:
-        while True:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            with contextlib.suppress(FileNotFoundError):  # a sweep that ended removed the folder
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
                 self.path.write_bytes(self._content(0))
                 return
+            except FileNotFoundError:  # a sweep that ended has just removed the folder
+                if not attempts_left:
+                    raise
 
     def _beat(self) -> None:
         beat = 0

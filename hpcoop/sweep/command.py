@@ -106,8 +106,8 @@ def sweep(
             with watchdog.deadline(seconds, "Warning: some rank has not ended MPI."):
                 launcher.finalize()
     stop_request.ignore()
-    if used_mpi or any(thread.name == "hpcoop-workers" for thread in threading.enumerate()):
-        # Python's own way out would pull libraries from under a thread that could not stop.
+    if used_mpi or any(each.name.startswith("hpcoop") for each in threading.enumerate()):
+        # Python's own way out would wait for a thread that cannot stop, or unload its libraries.
         sys.stdout.flush()
         os._exit(status)
     gc.freeze()  # spares Python a slow search through the compiler's objects as it exits

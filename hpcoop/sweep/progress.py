@@ -1,15 +1,38 @@
 """Progress on standard error: a bar on a terminal, and plain occasional lines in a log."""
 
+import contextlib
 import sys
+import threading
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from hpcoop import terminal
+from hpcoop.kernels import cache
 from hpcoop.sweep.schedule import Schedule
 
 BAR_SECONDS = 0.2
 FIRST_LINE_SECONDS = 5.0
 LONGEST_SILENCE = 300.0
+COMPILING = "Compiling the engines, once for each kind of CPU. It takes a while."
+
+
+@contextlib.contextmanager
+def noting_compilation(quiet: bool) -> Iterator[None]:
+    """Say so if a kernel is compiled within the block, unless the sweep is to be ``quiet``."""
+    left = threading.Event()
+
+    def watch() -> None:
+        while not (quiet or left.wait(BAR_SECONDS)):
+            if cache.is_compiling():
+                terminal.say(COMPILING)
+                return
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        left.set()
 
 
 class Progress:
@@ -34,7 +57,7 @@ class Progress:
             self._may_say_compiling = False
             if self._bar is not None:
                 self._bar.clear()
-            terminal.say("Compiling the engines, once for each kind of CPU. It takes a while.")
+            terminal.say(COMPILING)
         # The pace counts from the first work that is seen, since compiling came before that.
         if self._first_work is None and (done := self._schedule.progress()[1]) > 0:
             self._first_work = now, done

@@ -112,17 +112,19 @@ class _Sweep:
             job = read_job(options.job)
             # Imported late, so that a mistake in the job is reported at once.
             from hpcoop.store.lock import Claim
-            from hpcoop.sweep import output
+            from hpcoop.sweep import output, progress
 
             path = output.checked_path(options.output, options.job)
-            plan = output.plan_for(job, path, options.overwrite)
+            if not options.dry_run:  # before planning, which may take minutes
+                claim = held.enter_context(Claim(path))
+                self._survey(path.parent, claim)
+            with progress.noting_compilation(options.quiet):
+                plan = output.plan_for(job, path, options.overwrite)
             if options.dry_run:
                 from hpcoop.sweep.dry_run import forecast
 
                 print(forecast(output.Output(path, plan, options.overwrite), self.threads))
                 return DONE
-            claim = held.enter_context(Claim(path))
-            self._survey(path.parent, claim)
             result = output.Output(path, plan, options.overwrite)
             if result.finished:
                 result.clear_journals(claim)

@@ -23,6 +23,7 @@ LAST_SECONDS = 15.0  # after that, for the other ranks to end it
 STATUS_FILE = "HPCOOP_STATUS_FILE"
 KEPT = "Finished work is kept, and the same command carries on."
 _TICK_SECONDS = 0.25
+_LONGEST_TIMER = 1e6
 
 _concluded: list[int] = []
 
@@ -81,6 +82,7 @@ def deadline(seconds: float, complaint: str) -> Iterator[None]:
     complaint
         What to print if it takes longer.
     """
+    seconds = min(seconds, _LONGEST_TIMER)
     timer = threading.Timer(seconds, end_job, (terminal.FAILED, complaint))
     timer.daemon = True
     timer.start()
@@ -137,4 +139,4 @@ def end_job(status: int, complaint: str = "") -> NoReturn:
 
 def _exit_without_gil_after(seconds: float) -> None:
     """No Python thread runs while h5py waits in MPI. This timer is in C, and says where."""
-    faulthandler.dump_traceback_later(min(seconds, 1e6), exit=True, file=2)
+    faulthandler.dump_traceback_later(seconds, exit=True, file=2)

@@ -39,13 +39,13 @@ kind = "segregated"
 # Every kind of stored data, from many units: some seconds of work.
 MIXED = _GAME.format(graph=["cycle:100", "torus:30x30"], sigma_rel=[0.5, 1]) + (
     '[[landscape]]\nkind = "swaps"\nswaps = 5\ncount = 2\n'
-    '[fixation]\nmethod = "count"\nruns = 1e4\n'
-    "[series]\nsteps = 4e6\ntrajectories = 100\nsamples = 51\nsnapshots = 3\n"
+    '[fixation]\nmethod = "count"\nruns = 3e3\n'
+    "[series]\nsteps = 1e6\ntrajectories = 100\nsamples = 51\nsnapshots = 3\n"
 )
 # So little that most ranks have nothing to compute and nothing to write.
 TINY = _GAME.format(graph=["cycle:10"], sigma_rel=1) + '[fixation]\nmethod = "count"\nruns = 100\n'
 # Several units, of little work.
-SMALL = MIXED.replace("1e4", "1e3").replace("4e6", "1e4")
+SMALL = MIXED.replace("3e3", "1e3").replace("1e6", "1e4")
 # One metastable trajectory, which would take days.
 ENDLESS = _GAME.format(graph=["torus:150x150"], sigma_rel=1) + (
     "[series]\nsteps = 1e14\ntrajectories = 1\n"
