@@ -4,6 +4,7 @@ import errno
 import importlib.util
 import os
 import platform
+import socket
 import subprocess
 import sys
 import time
@@ -90,13 +91,15 @@ def test_a_failing_disk_is_a_miss_and_leaves_no_litter(fresh, tmp_path, monkeypa
     assert {path.suffix for path in entries(tmp_path)} <= {".nbc"}
 
 
-@pytest.mark.parametrize("age", [0, 1e6], ids=["just now", "long ago"])
-def test_the_marker_of_a_killed_compiler_is_passed_over(fresh, tmp_path, monkeypatch, age):
+@pytest.mark.parametrize("sign", ["silent", "old", "no such process"])
+def test_the_marker_of_a_killed_compiler_is_passed_over(fresh, tmp_path, monkeypatch, sign):
     was_compiled(fresh())
     (entry,) = entries(tmp_path)
     marker = entry.rename(entry.with_suffix(".compiling"))
-    os.utime(marker, (time.time() - age,) * 2)
-    monkeypatch.setattr(cache, "SILENT_SECONDS", 1e9 if age else 0.2)
+    marker.write_text(f"{2**22 + 1} {socket.gethostname() if sign == 'no such process' else 'far'}")
+    os.utime(marker, (time.time() + (-1e6 if sign == "old" else 1e3),) * 2)
+    monkeypatch.setattr(cache, "SILENT_SECONDS", 0.2 if sign == "silent" else 1e3)
+    monkeypatch.setattr(cache, "LONGEST_WAIT", 30)
     assert was_compiled(fresh())
     assert entries(tmp_path) == [entry]
 

@@ -12,6 +12,8 @@ import hashlib
 import os
 import pickle
 import secrets
+import socket
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -157,7 +159,21 @@ def _take(marker: Path) -> bool:
         marker.touch(exist_ok=False)
     except FileExistsError:
         return False
+    with contextlib.suppress(OSError):
+        marker.write_bytes(f"{os.getpid()} {socket.gethostname()}".encode())
     return True
+
+
+def _has_ended(holder: bytes) -> bool:
+    """Whether the process that a marker names is known to be gone, as after Ctrl-C."""
+    pid, _, host = holder.partition(b" ")
+    if host != socket.gethostname().encode() or sys.platform == "win32":
+        return False
+    try:
+        os.kill(int(pid), 0)
+    except (OSError, ValueError, OverflowError) as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 def _beat(marker: Path, done: threading.Event) -> None:
@@ -173,13 +189,14 @@ def _wait_for_holder(marker: Path) -> bool:
     while time.monotonic() - began < LONGEST_WAIT:
         try:
             with marker.open("rb") as file:  # NFS refreshes a file's times when it is opened
-                touched = os.fstat(file.fileno()).st_mtime
+                touched, holder = os.fstat(file.fileno()).st_mtime, file.read()
         except FileNotFoundError:
             return True
         if touched != last:
             last, changed = touched, time.monotonic()
         # A wrong clock on either side costs no more than compiling twice.
-        if time.monotonic() - changed > SILENT_SECONDS or time.time() - touched > LONGEST_WAIT:
+        is_old = time.time() - touched > 4 * SILENT_SECONDS
+        if is_old or time.monotonic() - changed > SILENT_SECONDS or _has_ended(holder):
             marker.unlink(missing_ok=True)
             return False
         time.sleep(_POLL_SECONDS)
