@@ -19,6 +19,8 @@ _HOMES = {
     "sci": "space.correlation",
     "FixationResult": "tasks.fixation",
     "fixation_probability": "tasks.fixation",
+    "FixationMap": "tasks.site_map",
+    "fixation_map": "tasks.site_map",
     "SeriesResult": "tasks.series_kind",
     "time_series": "tasks.series",
     "StationaryResult": "tasks.stationary",

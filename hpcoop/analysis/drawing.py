@@ -1,4 +1,4 @@
-"""Draw a landscape on any graph: lattices as images, other graphs as points and links."""
+"""Draw a value for each site: lattices as images, other graphs as points and links."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 
 from hpcoop.space.graphs import Graph
 from hpcoop.space.lattices import Grid
+from hpcoop.tasks.site_map_kind import outcome_words
 
 # A colour-blind-safe scale, less its ends, which are both nearly black. Grey is no data.
 _SHADES = np.linspace(0.13, 0.87, 255)
@@ -24,27 +25,67 @@ _COLOURS: dict[str, Any] = {
 }
 _MOST_LINKS = 20_000
 _MOST_NAMES = 40
+_MOST_FOR_WHOLE_SCALE = 2000
 
 
 def draw_landscape(
     graph: Graph, values: ArrayLike, ax: Axes | None = None, *, colorbar: bool = True
 ) -> Axes:
-    """Draw poor sites brown and rich ones green. Row 0 of a lattice is at the top."""
+    """Draw poor sites brown and rich ones green. Row 0 of a lattice is at the top.
+
+    Parameters
+    ----------
+    graph : Graph
+    values : array_like
+        The landscape, from -1 to 1.
+    ax : Axes, optional
+        The default is new axes.
+    colorbar : bool
+        Whether to add the scale of colours.
+    """
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    values = np.asarray(values, dtype=np.float64).ravel()
-    if graph.grid is not None and graph.nodes is None:
-        drawn = _draw_grid(graph.grid, values, ax)
-    else:
-        drawn = _draw_network(graph, values, ax)
+    drawn = _draw_sites(graph, values, ax, _COLOURS)
     if colorbar:
         ax.figure.colorbar(drawn, ax=ax, label="v, from poor (-1) to rich (+1)", shrink=0.85)
     return ax
 
 
-def _draw_grid(grid: Grid, values: NDArray[np.float64], ax: Axes) -> Any:
+def draw_chances(graph: Graph, rho: ArrayLike, target: int | None, ax: Axes) -> Axes:
+    """Draw the chance of success from each site, brighter where it is higher.
+
+    Parameters
+    ----------
+    graph : Graph
+    rho : array_like
+        The chance from each site.
+    target : int or None
+        The size that counted as established; None or 0 for fixation.
+    ax : Axes
+    """
+    rho = np.asarray(rho, dtype=np.float64)
+    # On a large map with few runs a site, a few lucky sites would use up the scale.
+    tail = 0.01 if rho.size > _MOST_FOR_WHOLE_SCALE else 0
+    low, high = np.quantile(rho, [tail, 1 - tail])
+    margin = max(0.0, 1e-3 * high - (high - low)) / 2 if high > 0 else 0.0
+    scale = {"vmin": low - margin, "vmax": high + margin or rho.max() or 1}
+    shades = colormaps["viridis"].with_extremes(bad="0.6")
+    drawn = _draw_sites(graph, rho, ax, {"cmap": shades, **scale})
+    label = f"chance of {outcome_words(target)}"
+    ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85, extend="both" if tail else "neither")
+    return ax
+
+
+def _draw_sites(graph: Graph, values: ArrayLike, ax: Axes, colours: dict[str, Any]) -> Any:
+    values = np.asarray(values, dtype=np.float64).ravel()
+    if graph.grid is not None and graph.nodes is None:
+        return _draw_grid(graph.grid, values, ax, colours)
+    return _draw_network(graph, values, ax, colours)
+
+
+def _draw_grid(grid: Grid, values: NDArray[np.float64], ax: Axes, colours: dict[str, Any]) -> Any:
     rows, columns = grid.shape
     cells = grid.spread(values)
     right = columns - 0.5
@@ -60,7 +101,7 @@ def _draw_grid(grid: Grid, values: NDArray[np.float64], ax: Axes) -> Any:
         origin="upper",
         aspect="auto" if narrow else "equal",
         interpolation="nearest" if max(grid.shape) <= 400 else "antialiased",
-        **_COLOURS,
+        **colours,
     )
     for axis, side, label in ((ax.xaxis, columns, "column"), (ax.yaxis, rows, "row")):
         if side == 1:
@@ -71,7 +112,9 @@ def _draw_grid(grid: Grid, values: NDArray[np.float64], ax: Axes) -> Any:
     return image
 
 
-def _draw_network(graph: Graph, values: NDArray[np.float64], ax: Axes) -> Any:
+def _draw_network(
+    graph: Graph, values: NDArray[np.float64], ax: Axes, colours: dict[str, Any]
+) -> Any:
     measured = graph.grid is None and graph.positions is not None
     places = graph.positions if measured else _layout(graph)
     assert places is not None
@@ -82,7 +125,7 @@ def _draw_network(graph: Graph, values: NDArray[np.float64], ax: Axes) -> Any:
         ax.add_collection(LineCollection(list(ends), colors="0.7", linewidths=widths, zorder=1))
     area = float(np.clip(8000 / graph.size, 1, 160))
     outline: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0.5 if area > 10 else 0}
-    points = ax.scatter(places[:, 0], places[:, 1], area, values, zorder=2, **outline, **_COLOURS)
+    points = ax.scatter(places[:, 0], places[:, 1], area, values, zorder=2, **outline, **colours)
     if graph.nodes is not None and graph.size <= _MOST_NAMES:
         beside: dict[str, Any] = {"xytext": (7, 6), "textcoords": "offset points", "fontsize": 7}
         for name, place in zip(graph.nodes, places, strict=True):

@@ -12,6 +12,7 @@ REGISTRY = {
     "series": "hpcoop.tasks.series_kind",
     "stationary": "hpcoop.tasks.stationary_kind",
     "lifetime": "hpcoop.tasks.lifetime.kind",
+    "fixation_map": "hpcoop.tasks.site_map_kind",
 }
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import h5py
 import jinja2
 
-from hpcoop.analysis.report import fixation, lifetime, overview, series, stationary
+from hpcoop.analysis.report import fixation, lifetime, overview, series, site_maps, stationary
 from hpcoop.analysis.report.parts import drawing_style
 from hpcoop.checks import InputError
 
@@ -31,6 +31,7 @@ def write_report(results: "Results", path: str | os.PathLike[str]) -> None:
         sections = [
             *fixation.sections(results),
             *stationary.sections(results),
+            *site_maps.sections(results),
             *series.sections(results),
             *lifetime.sections(results),
             *overview.sections(results),
