@@ -12,8 +12,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 import hpcoop
-from hpcoop import landscapes
-from hpcoop.analysis import prediction
+from hpcoop.analysis import prediction_odds
 from hpcoop.analysis.drawing import draw_landscape
 from hpcoop.cli import main
 
@@ -85,10 +84,17 @@ def test_no_heterogeneity_is_a_ratio_of_exactly_one(small):
 )
 def test_the_examples_run_and_draw(tmp_path, arguments):
     result = run(
-        EXAMPLES / arguments[0], *arguments[1:], "--runs", 5000, "--plot", tmp_path / "a.png"
+        EXAMPLES / arguments[0],
+        *arguments[1:],
+        "--runs",
+        5000,
+        "--plot",
+        tmp_path / "a.png",
+        "--map-error",
+        1,
     )
     labels = {line[:14].strip() for line in result.stdout.splitlines()}
-    assert labels >= {"read", "SCI", "shuffles", "rho", "rho/rho0", "critical b/c"}
+    assert labels >= {"read", "SCI", "shuffles", "rho", "rho/rho0", "critical b/c", "by site"}
     assert "not computed" not in result.stdout
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
@@ -100,17 +106,8 @@ def test_a_map_is_drawn_as_it_stands_in_the_file(small):
     assert ax.yaxis_inverted()
 
 
-def test_a_large_map_gets_its_sci_and_an_offer(tmp_path):
-    values = landscapes.correlated("grid:600x600", 30, seed=0)
-    np.save(tmp_path / "a.npy", values.reshape(600, 600))
-    found = figures(tmp_path / "a.npy", "--threads", 1)
-    assert found["sci"] == pytest.approx(hpcoop.sci("grid:600x600", values))
-    assert found["ratio"] is None
-    assert "--coarsen 30 for a map of 20x20" in found["warnings"][0]
-
-
 def test_the_time_limit_holds_when_the_forecast_is_wrong(small, monkeypatch):
-    monkeypatch.setattr(prediction, "_forecast", lambda tasks: 0.0)
+    monkeypatch.setattr(prediction_odds, "_forecast", lambda tasks: 0.0)
     found = figures(small, "--method", "count", "--runs", "1e10", "--max-minutes", 0.001)
     assert found["ratio"] is None
     assert "longer than estimated" in found["warnings"][-1]
@@ -138,6 +135,11 @@ def test_a_graph_without_a_threshold_says_so(tmp_path):
         (["--graph", "grid:3x3", "--periodic"], "contradicts"),
         (["--weight", "flow"], "need a --graph"),
         (["--plot", "absent/a.png"], "cannot be written"),
+        (["--map", "absent/a.csv"], "cannot be written"),
+        (["--map", "a.xlsx"], ".csv, .npy, .tif or .tiff"),
+        (["--map-error", 0.1], "needs --map or --plot"),
+        (["--target", "all"], "auto or fixation"),
+        (["--target", 10], "from 2 to 9"),
     ],
 )
 def test_bad_input_exits_2_with_nothing_on_standard_output(small, flags, words):

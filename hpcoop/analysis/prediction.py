@@ -3,12 +3,11 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from hpcoop import checks
+from hpcoop.analysis.prediction_odds import FIXATION, Effort, Line, Odds
 from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed
 from hpcoop.model import baseline_of, model_from
@@ -22,29 +21,31 @@ from hpcoop.model.parameters import (
 )
 from hpcoop.space import correlation
 from hpcoop.space.readers import Landscape
-from hpcoop.tasks import doubts
-from hpcoop.tasks.fixation import FixationRequest, FixationResult, FixationTask
-from hpcoop.tasks.local import complete
-from hpcoop.tasks.ratio import Measurement, Ratio, ratio_of
-from hpcoop.terminal import duration, with_error
+from hpcoop.tasks import site_map
+from hpcoop.tasks.fixation_kind import FixationRequest
+from hpcoop.tasks.site_map_kind import MapRequest, outcome_words
+from hpcoop.terminal import duration
 from hpcoop.theory import threshold
 from hpcoop.threads import checked_threads
 
-# Unless a precision is asked for: the finest of these that is forecast to take little CPU time.
-_REL_ERRORS = (1e-3, 3e-3, 1e-2)
-_BRIEF_SECONDS = 30
-_HANDY_SITES = {1: 100, 2: 400}  # what --coarsen should aim at, by dimension
-_LATER = (
-    *("shuffles", "critical_b_over_c", "rho", "rho_stderr", "rho0", "rho0_stderr"),
-    *("ratio", "ratio_stderr", "method", "runs", "converged", "estimated_cpu_seconds"),
-    *(f"{name}_{end}" for name in ("rho", "rho0", "ratio") for end in ("low", "high")),
-)
-
-Line = tuple[str, str]  # a label and its text; the label "warning" is not a result
+_LARGE_FOR_SCI = 1000  # sites; more than a lineage covers before its fate is settled
 
 
 class Prediction:
-    """Checks its arguments at once. ``lines`` does the work, and fills ``figures`` as it goes."""
+    """Checks its arguments at once. ``lines`` does the work, and fills ``figures`` as it goes.
+
+    Parameters
+    ----------
+    landscape : Landscape
+    settings : mapping
+        The model's parameters.
+    alpha, method, runs, rel_error, target, seed, threads, max_minutes, exact_sci, map_error
+        The flags of those names.
+    with_map : bool
+        Also find the chance from each site, which is then ``site_map``.
+    progress : callable, optional
+        Is given the name of the work under way, and the share of it that is done.
+    """
 
     def __init__(
         self,
@@ -55,27 +56,37 @@ class Prediction:
         method: str,
         runs: Any,
         rel_error: float | None,
+        target: int | str | None,
         seed: int,
         threads: int | None,
         max_minutes: float,
         exact_sci: bool,
-        coarsened: int = 1,
+        map_error: float | None,
+        with_map: bool,
+        progress: Callable[[str, float], None] | None = None,
     ) -> None:
         self._graph, self._values = landscape.graph, landscape.values
         self._settings = checked_settings(settings)
         self._model = model_from(self._graph, self._values, self._settings)
         self._alpha, self._exact_sci = checks.number("alpha", alpha, 0), exact_sci
-        self._request = FixationRequest(method, runs, rel_error)
-        self._seed, self._threads = checked_seed(seed), checked_threads(threads)
-        self._seconds = 60 * checks.number("max_minutes", max_minutes, 0, 1e6)
-        self._coarsened = coarsened
-        if method == "exact":
-            self._tasks(self._request)  # past its limits, refuse before anything is printed
+        seconds = 60 * checks.number("max_minutes", max_minutes, 0, 1e6)
+        self._effort = Effort(checked_seed(seed), checked_threads(threads), seconds, progress)
+        models = [self._model]
+        if self._settings != baseline_settings(self._settings):
+            models.append(baseline_of(self._model))
+        only_fixation = target == FIXATION
+        request = FixationRequest(method, runs, rel_error, target=None if only_fixation else target)
+        self._odds = Odds(models, request, self._effort, only_fixation)
+        if map_error is not None:
+            map_error = checks.number("map_error", map_error, 1e-12, 1)
+        self._map_request = MapRequest(method, rel_error=map_error) if with_map else None
+        self.site_map: site_map.FixationMap | None = None
         self.figures: dict[str, Any] = {
             **{"graph": self._graph.name, "sites": self._graph.size},
             **{"mean": float(self._values.mean()), "alpha": alpha, "seed": seed},
             **{name: self._settings.get(name) for name in PARAMETERS},
-            **dict.fromkeys(("sci", "sci_stderr", *_LATER)),
+            **dict.fromkeys(("sci", "sci_stderr", "shuffles", "critical_b_over_c")),
+            **self._odds.figures,
             "notes": [f"{self._graph.name}: {note}" for note in self._graph.notes]
             + [*landscape.notes],
             "warnings": list(landscape.warnings),
@@ -86,13 +97,15 @@ class Prediction:
         yield "graph", f"{self._graph.name}, {self._graph.size:,} sites"
         yield from (("read", note) for note in self.figures["notes"])
         yield from (("warning", warning) for warning in self.figures["warnings"])
-        for step in (self._sci, self._shuffles, self._game, self._fixation, self._threshold):
+        steps = (self._sci, self._shuffles, self._game, self._chances, self._threshold, self._map)
+        for step in steps:
             for label, text in step():
                 if label == "warning":
                     self.figures["warnings"].append(text)
                 yield label, text
 
     def _sci(self) -> Iterator[Line]:
+        self._effort.begin("SCI")
         value, stderr = correlation.sci_with_error(
             self._graph, self._values, self._alpha, exact=self._exact_sci
         )
@@ -105,7 +118,9 @@ class Prediction:
             yield "SCI", f"{value:.6g} +- {stderr:.2g} ({how})"
 
     def _shuffles(self) -> Iterator[Line]:
-        found = correlation.among_shuffles(self._graph, self._values, self._alpha, seed=self._seed)
+        self._effort.begin("shuffles")
+        seed = self._effort.seed
+        found = correlation.among_shuffles(self._graph, self._values, self._alpha, seed=seed)
         if found is None:
             yield "shuffles", "not computed: the graph is too large"
             return
@@ -113,60 +128,37 @@ class Prediction:
         over_gaps = "; here distances pass over cells without data" * found.straight
         rank = f"SCI is above {found.lower} and below {found.higher} of {found.count} shuffles"
         yield "shuffles", f"{rank} (mean {found.mean:.4g}, sd {found.spread:.3g}{over_gaps})"
+        if self._graph.size > _LARGE_FOR_SCI:
+            yield "", "On so large a map SCI measures clustering, but does not predict rho/rho0."
 
     def _game(self) -> Iterator[Line]:
         yield "game", described(self._settings).replace("b_over_c", "b/c")
 
-    def _fixation(self) -> Iterator[Line]:
-        tasks = self._chosen_tasks()
-        self.figures["estimated_cpu_seconds"] = _forecast(tasks)
-        seconds = _forecast(tasks) / self._threads
-        effort = f"about {duration(seconds)} on {self._threads} thread{'s' * (self._threads > 1)}"
-        if seconds > self._seconds:
-            yield "rho/rho0", f"not computed: it is estimated to take {effort}"
-            yield "warning", f"rho/rho0 would take {effort}, and was not started. {self._remedy()}"
-            return
-        if (loosened := tasks[0].request.rel_error) != self._request.rel_error:
-            yield "precision", f"{loosened:g} (relative), to save time; --rel-error asks for more"
-        if seconds > 3:
-            yield "time", f"rho/rho0 is estimated to take {effort}"
-        results = []
-        for task, label in zip(tasks, ("rho", "rho0"), strict=False):
-            try:
-                result = task.estimate(complete(task, self._threads, self._seconds))
-            except TimeoutError:
-                result = None
-            if result is None:
-                yield "rho/rho0", "not computed: the time limit came first"
-                yield "warning", f"{label} took longer than estimated. {self._remedy()}"
-                return
-            results.append(result)
-            self._record(label, _measurement(result))
-            how = f"{result.method}, {result.runs:,} runs" if result.runs else result.method
-            yield label, f"{with_error(result.rho, result.stderr)} ({how})"
-            if not result.converged:
-                yield "warning", _shortcoming(label, result)
-        yield from self._ratio(results[0], results[-1])
+    def _chances(self) -> Iterator[Line]:
+        yield from self._odds.lines()
+        self.figures.update(self._odds.figures)
 
-    def _ratio(self, own: FixationResult, uniform: FixationResult) -> Iterator[Line]:
-        self._record("rho0", _measurement(uniform))
-        ratio = ratio_of(_measurement(own), _measurement(uniform), same=own is uniform)
-        self.figures.update(method=own.method, runs=own.runs, converged=bool(ratio.converged))
-        low, high = float(ratio.low), float(ratio.high)
-        if own.rho <= 0 or uniform.rho <= 0:
-            self.figures.update(ratio_low=low, ratio_high=high)
-            yield "rho/rho0", "unknown, as too few runs fixed: give more --runs"
+    def _map(self) -> Iterator[Line]:
+        if self._map_request is None:
             return
-        self._record("ratio", ratio)
-        caveat = ""
-        if low < high:
-            caveat = f" ({doubts.between('it', low, high)})"
-        yield "rho/rho0", with_error(float(ratio.value), float(ratio.stderr)) + caveat
-
-    def _record(self, name: str, found: Measurement | Ratio) -> None:
-        numbers = np.array([found.value, found.stderr, found.low, found.high]).tolist()
-        keys = (name, f"{name}_stderr", f"{name}_low", f"{name}_high")
-        self.figures.update(zip(keys, numbers, strict=True))
+        request = dataclasses.replace(self._map_request, target=self._odds.target)
+        task = site_map.MapTask(self._model, request, self._effort.seed)
+        if not self._effort.allows(seconds := task.cost().seconds):
+            wait = f"is estimated to take {self._effort.in_words(seconds)}"
+            yield "by site", f"not computed: it {wait}; raise --max-minutes, or give a --target"
+            return
+        if (work := self._effort.complete(task, "chance by site")) is None:
+            yield "by site", "not computed: the time limit came first; raise --max-minutes"
+            return
+        self.site_map = found = task.estimate(work)
+        assert found is not None
+        how = f"{found.rho.min():.3g} to {found.rho.max():.3g}, exact"
+        if found.runs:
+            runs = f"{found.runs // self._graph.size:,} runs a site"
+            how = f"{runs}, with a typical error of {found.rel_error:.1%} of the mean (--map-error)"
+        yield "by site", f"chance of {outcome_words(found.target)}: {how}"
+        if not found.converged:
+            yield "warning", f"The chances by site are doubtful: {site_map.cause(found)}."
 
     def _threshold(self) -> Iterator[Line]:
         if self._settings["game"] not in GOODS:  # it has no b and c
@@ -178,7 +170,7 @@ class Prediction:
                 label,
                 f"not computed: past {most} sites it needs a square lattice with --periodic",
             )
-        elif seconds > max(self._seconds / 5, 1):
+        elif seconds > max(self._effort.seconds / 5, 1):
             minutes = math.ceil(5 * seconds / 60)
             yield (
                 label,
@@ -199,43 +191,3 @@ class Prediction:
             return "none: under weak selection no positive b/c favours cooperation"
         self.figures["critical_b_over_c"] = ratio
         return f"{ratio:.5g} (above it, weak selection favours a cooperator)"
-
-    def _tasks(self, request: FixationRequest) -> list[FixationTask]:
-        """The work for rho, and for rho0 unless that is the same."""
-        own = self._model
-        baseline = [baseline_of(own)] if self._settings != baseline_settings(self._settings) else []
-        return [FixationTask(model, request, self._seed) for model in (own, *baseline)]
-
-    def _chosen_tasks(self) -> list[FixationTask]:
-        tasks = self._tasks(self._request)
-        if self._request.runs is None and self._request.rel_error is None:
-            for rel_error in _REL_ERRORS[1:]:
-                if tasks[0].method != "exact" and _forecast(tasks) > _BRIEF_SECONDS:
-                    tasks = self._tasks(dataclasses.replace(self._request, rel_error=rel_error))
-        return tasks
-
-    def _remedy(self) -> str:
-        longer = "--max-minutes to wait, or run it as a job."
-        if (shape := self._graph.grid_shape) is None or self._graph.nodes is not None:
-            return f"Raise {longer}"
-        dimension = 1 if 1 in shape else 2
-        factor = max(2, math.ceil((math.prod(shape) / _HANDY_SITES[dimension]) ** (1 / dimension)))
-        smaller = "x".join(str(math.ceil(side / factor)) for side in shape)
-        return f"Give --coarsen {factor * self._coarsened} for a map of {smaller}, raise {longer}"
-
-
-def _forecast(tasks: list[FixationTask]) -> float:
-    return sum(task.cost().seconds for task in tasks)
-
-
-def _measurement(result: FixationResult) -> Measurement:
-    return Measurement(result.rho, result.stderr, result.rho_low, result.rho_high, result.converged)
-
-
-def _shortcoming(label: str, result: FixationResult) -> str:
-    bounds = doubts.between(label, result.rho_low, result.rho_high)
-    if result.unfinished:
-        return f"{result.unfinished:,} of {result.runs:,} runs were unfinished, so {bounds}."
-    if result.rho_low != result.rho_high:
-        return f"{result.fixations:,} of {result.runs:,} runs fixed, so {bounds}."
-    return f"{label} did not reach the precision asked for in {result.runs:,} runs."

@@ -1,19 +1,21 @@
 """The command ``hpcoop predict``: its flags and its output. Heavy imports wait until it runs."""
 
+import contextlib
 import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from hpcoop import terminal
 from hpcoop.checks import InputError
 from hpcoop.cli.model_flags import given_settings, model_flags
+from hpcoop.cli.progress_bar import ProgressBar
 from hpcoop.cli.reading_flags import read_files, reading_flags
 
-if TYPE_CHECKING:
-    from hpcoop.space.readers import Landscape
+_OUTPUT = click.Path(path_type=Path, readable=False)
 
 
 def _flag(name: str, description: str, **settings: Any) -> Callable[[Any], Any]:
@@ -28,12 +30,23 @@ def _flag(name: str, description: str, **settings: Any) -> Callable[[Any], Any]:
     "--rel-error", "Relative error of rho and rho0.  [default: 1e-3 to 1e-2, by size]", type=float
 )
 @_flag("--runs", "A number of runs, instead of --rel-error.", type=float)
+@_flag(
+    "--target",
+    "The sites that a lineage must reach: a number, auto for a safe size, or fixation.  "
+    "[default: fixation if it is quick, else auto]",
+)
 @_flag("--method", "auto, exact, martingale or count.", default="auto")
 @_flag("--seed", "Seed of the runs and the shuffles.", default=0)
 @_flag("--threads", "Threads.  [default: all usable cores]", type=int)
-@_flag("--max-minutes", "Longest wait for each of rho and rho0.", default=5.0)
+@_flag("--max-minutes", "Longest wait for each of rho, rho0 and the map.", default=5.0)
 @_flag("--exact-sci", "Never estimate SCI, however large and irregular the graph.", is_flag=True)
-@_flag("--plot", "Draw the map as it was read (png, pdf, svg).", type=click.Path(path_type=Path))
+@_flag("--plot", "Draw the landscape and the chance by site (png, pdf, svg).", type=_OUTPUT)
+@_flag("--map", "Save the chance from each starting site (csv, npy, tif).", type=_OUTPUT)
+@_flag(
+    "--map-error",
+    "Typical error of a site, over the mean chance.  [default: 0.02 or more, by size]",
+    type=float,
+)
 @click.option(
     "--json", "as_json", is_flag=True, help="Print JSON; the rest goes to standard error."
 )
@@ -44,47 +57,56 @@ def predict(file: Path, graph: str | None, plot: Path | None, as_json: bool, **f
     FILE is a grid, or a table of node, value or x, y, value, in CSV, TSV, text or xlsx; a .npy or
     .mat array; a PNG, GeoTIFF, NetCDF or ESRI ASCII map; or a GraphML, GML or Pajek network whose
     nodes hold the values. Values are numbers, or rich and poor.
+
+    Where fixation would take long to simulate, rho is the chance of establishment: that a lone
+    cooperator's lineage reaches a size from which it is hardly ever lost.
     """
     from hpcoop.analysis.prediction import Prediction
+    from hpcoop.cli.predict_files import Outputs
 
     try:
-        coarsened = flags["coarsen"] or 1
-        landscape = read_files(file, graph, flags)
-        settings = given_settings(flags)
-        prediction = Prediction(landscape, settings=settings, coarsened=coarsened, **flags)
-        if plot is not None:
-            _draw(landscape, plot, file, graph)
-        for label, text in prediction.lines():
-            line = f"Warning: {text}" if label == "warning" else f"{label:<14}{text}"
-            click.echo(line, err=as_json or label == "warning")
+        with ProgressBar() as bar:
+            outputs = Outputs(plot, flags.pop("map"), inputs=[file, Path(graph or file)])
+            if flags["map_error"] is not None and not outputs.need_map:
+                raise InputError("--map-error needs --map or --plot: give one, or leave it out")
+            flags["target"] = _target(flags["target"])
+            bar.show("reading", 0)
+            landscape = read_files(file, graph, flags)
+            outputs.check_fit(landscape)
+            prediction = Prediction(
+                landscape,
+                settings=given_settings(flags),
+                with_map=outputs.need_map,
+                progress=bar.show if bar.is_visible else None,
+                **flags,
+            )
+            for label, text in prediction.lines():
+                bar.clear()
+                line = f"Warning: {text}" if label == "warning" else f"{label:<14}{text}"
+                click.echo(line, err=as_json or label == "warning")
+            bar.show("saving", 0)
+            outputs.write(landscape, prediction.site_map)
     except InputError as error:
         click.echo(f"Error: {error}", err=True)
-        raise SystemExit(2) from None
+        raise SystemExit(terminal.BAD_INPUT) from None
     if as_json:
-        figures = {key: _finite(value) for key, value in prediction.figures.items()}
-        click.echo(json.dumps(figures, indent=2))
+        click.echo(json.dumps(_finite(prediction.figures), indent=2))
+    if outputs.map is not None and prediction.site_map is None:
+        click.echo(f"Error: {outputs.map} was not written, as there is no map to save", err=True)
+        raise SystemExit(terminal.FAILED)
 
 
-def _draw(landscape: "Landscape", picture: Path, file: Path, source: str | None) -> None:
-    from matplotlib.figure import Figure
-
-    from hpcoop.analysis.drawing import draw_landscape
-
-    inputs = [path for path in (file, Path(source or file)) if path.is_file()]
-    if picture.is_file() and any(picture.samefile(path) for path in inputs):
-        raise InputError(f"--plot would overwrite the input {picture}: give another name")
-    if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot is {picture}: give a name that ends in .png, .pdf or .svg")
-    one_row = 1 in (landscape.graph.grid_shape or ()) and landscape.graph.nodes is None
-    figure = Figure(figsize=(7, 3 if one_row else 5.5), layout="constrained")
-    ax = draw_landscape(landscape.graph, landscape.values, figure.subplots())
-    ax.set_title(f"{file.name}, {landscape.graph.size:,} sites", parse_math=False)
-    try:
-        figure.savefig(picture, dpi=150)
-    except OSError as error:
-        raise InputError(f"--plot {picture} cannot be written: {error.strerror}") from None
+def _target(text: str | None) -> int | str | None:
+    if text in (None, "auto", "fixation"):
+        return text
+    with contextlib.suppress(ValueError):
+        if (number := float(str(text))).is_integer():
+            return int(number)
+    raise InputError(f"--target is {text!r}: give a whole number of sites, auto or fixation")
 
 
 def _finite(value: Any) -> Any:
     """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -91,11 +91,12 @@ def read_files(file: Path, source: str | None, flags: dict[str, Any]) -> "Landsc
     if source is None:
         if any(for_graph.values()):
             raise InputError("--links, --match-case and --graph-... need a --graph")
-        return landscape_from(file, None, checked_options(for_map, LANDSCAPE_OPTIONS))
+        options = replace(checked_options(for_map, LANDSCAPE_OPTIONS), drop_islands=True)
+        return landscape_from(file, None, options)
     shared = ("encoding", "decimal", "largest_component", "join", "neighbours")
     for_graph |= {key: for_map[key] for key in shared}
     for_graph |= {key: for_map.pop(key) for key in LINK_OPTIONS}
-    options = checked_options(for_map, LANDSCAPE_OPTIONS)
+    options = replace(checked_options(for_map, LANDSCAPE_OPTIONS), drop_islands=True)
 
     def for_graph_file(text: str) -> str:
         for key in own:

@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,7 +65,11 @@ def note_oblong_cells(width: float, height: float, notes: list[str]) -> None:
 
 
 def write_geotiff(
-    path: str | os.PathLike[str], graph: Graph, place: Georeference | None, *bands: ArrayLike
+    path: str | os.PathLike[str],
+    graph: Graph,
+    place: Georeference | None,
+    *bands: ArrayLike,
+    names: Sequence[str] = (),
 ) -> None:
     """Save values of the sites as a GeoTIFF, with NaN as no-data where there is no site.
 
@@ -78,6 +83,8 @@ def write_geotiff(
         That landscape's ``_georeference``. With None, the TIFF has no place on the ground.
     *bands
         For each band, one value for each site.
+    names
+        The descriptions of the bands.
     """
     rasterio = optional_library("rasterio", "writing GeoTIFF")
     shape = graph.grid_shape if place is None else place.shape
@@ -93,6 +100,8 @@ def write_geotiff(
     with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
         with memory.open(driver="GTiff", dtype="float64", compress="deflate", **profile) as raster:
             raster.write(np.reshape(layers, (-1, *shape)))
+            for band, name in enumerate(names, 1):
+                raster.set_band_description(band, name)
         try:
             Path(path).write_bytes(memory.read())
         except OSError as error:

@@ -70,6 +70,7 @@ class Options:
     links: str | None = None
     drop_self_loops: bool = False
     drop_missing: bool = False
+    drop_islands: bool = False  # no key: `predict` keeps a grid's largest part, with a warning
 
 
 class Doubt(str):

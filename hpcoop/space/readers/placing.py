@@ -11,7 +11,7 @@ from hpcoop.space.graphs import Graph
 from hpcoop.space.readers import nodes, points, scaling
 from hpcoop.space.readers.frames import counts_from
 from hpcoop.space.readers.layouts import Readings
-from hpcoop.space.readers.options import Options
+from hpcoop.space.readers.options import Doubt, Options
 
 Values = NDArray[np.float64]
 
@@ -89,13 +89,24 @@ def _cells_on(
         notes.append(f"The values go to the nodes {', '.join(graph.nodes[:4])}, ... in turn.")
     present = ~np.isnan(cells)
     if grid is not None and grid.present is None and graph.nodes is None:
-        graph = graphs.without_cells(graph, present, largest_component=options.largest_component)
+        largest = options.largest_component or options.drop_islands
+        graph = graphs.without_cells(graph, present, largest_component=largest)
         assert graph.grid is not None
         if lost := int(present.sum()) - graph.size:
-            notes.append(f"Left out {lost:,} cells outside the largest component.")
+            notes.append(_islands_note(lost, graph.size, options))
         return graph, graph.grid.gather(cells.reshape(grid.shape))
     values = grid.gather(cells) if grid is not None and fits_grid else cells.ravel()
     return _without_missing(graph, values, options, notes)
+
+
+def _islands_note(lost: int, kept: int, options: Options) -> str:
+    if options.largest_component:
+        return f"Left out {lost:,} cells outside the largest component."
+    return Doubt(
+        f"Islands are left out: {lost:,} of the {lost + kept:,} cells with data "
+        f"({100 * lost / (lost + kept):.3g}%) are cut off from the largest part, so no lineage can "
+        "cross. All results are for that part alone; --largest-component accepts this quietly."
+    )
 
 
 def _at_sites(
