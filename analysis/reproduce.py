@@ -42,7 +42,7 @@ def figure_scripts() -> list[Path]:
 
 def shortened(job: Path, folder: Path) -> Path:
     """A copy of the job in which each value after "# quick:" replaces the one before it."""
-    shutil.copytree(job.parent / "patterns", folder / "patterns", dirs_exist_ok=True)
+    shutil.copytree(paper.JOBS / "patterns", folder / "patterns", dirs_exist_ok=True)
     text = re.sub(r"(?m)^(\w+ = ).*# quick: ", r"\1", job.read_text(encoding="utf-8"))
     (folder / job.name).write_text(text, encoding="utf-8")
     return folder / job.name
