@@ -50,7 +50,8 @@ def for_series(
     def seconds_each(engine: SeriesEngine) -> float:
         # A pack costs the same if only a few trajectories are wanted. And among engines that take
         # no time to speak of, the first in the list is kept, which spares compiling another.
-        return max(engine.pack_seconds(steps) / min(engine.pack_width, 8), 3e-4)
+        wanted = engine.pack_width if may_correlate else min(engine.pack_width, 8)
+        return max(engine.pack_seconds(steps) / wanted, 3e-4)
 
     return min(able, key=seconds_each)
 
