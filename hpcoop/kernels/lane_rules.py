@@ -98,7 +98,7 @@ def _contest(
             own, shared = choose(links, lanes, site, own, shared)
         offered, contested = chosen_type(links, lanes, site)
         if stay is not None:
-            must_choose = not tables.rule.one_partner
+            must_choose = not tables.rule.one_partner  # type: ignore[union-attr]
             contested = (offered ^ present) | contested & -np.int64(must_choose)
         heir = mix(undecided, heir, present if stays else offered)
         if is_safe:

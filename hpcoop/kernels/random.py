@@ -79,7 +79,7 @@ def fraction(typing: Any, bits: Any) -> Any:
 
 
 @inlined
-def weighted_index(table: AliasTable, bits: int) -> int:
+def weighted_index(table: AliasTable, bits: int) -> Any:
     """From 64 random bits, an index with the chances that the table was made for."""
     uniform, bits = split(bits, table.keep.size)
     index = np.uint64(uniform)
