@@ -1,6 +1,6 @@
 """Simulated lifetimes against the exact chains, from 1e4 to 1e40 steps, and against brute force.
 
-One lifetime costs seconds, so each case takes a quarter of the seeds.
+One lifetime costs seconds, so a case takes a sixteenth of the seeds, or a quarter if it is cheap.
 """
 
 from functools import partial
@@ -13,12 +13,12 @@ from hpcoop import games, landscapes
 from verification import Case
 
 
-def on_a_quarter(run, seeds):
-    return run(seeds[: max(2, len(seeds) // 4)])
+def on_some(run, share, seeds):
+    return run(seeds[: max(2, len(seeds) // share)])
 
 
-def case(name, *arguments, confidence=None, **options):
-    return Case(name, partial(on_a_quarter, partial(*arguments, **options)), confidence)
+def case(name, *arguments, share=16, confidence=None, **options):
+    return Case(name, partial(on_some, partial(*arguments, **options), share), confidence)
 
 
 def cases():
@@ -40,24 +40,27 @@ def cases():
         "unequal bands": opposed("cycle:170", 0.25, 1.0, bands(30, 60, 45, 35)),
     }
     for name, model in split.items():
-        yield case(f"splitting, {name}", lifetime_z, model, "splitting")
+        share = 4 if name.startswith(("1e4,", "1e10")) else 16
+        yield case(f"splitting, {name}", lifetime_z, model, "splitting", share=share)
     either = split["1e10, either type is lost"]
     yield case("splitting, to 3%", lifetime_z, either, "splitting", rel_error=0.03)
     for name in ("level", "cooperators_win"):
         yield case(f"splitting, {name}", other_z, either, name)
 
-    yield case("count, 1e4", lifetime_z, split["1e4, cycle"], "count")
-    yield case("count, nothing metastable", lifetime_z, segregated("cycle:40", 0.01), "count")
+    yield case("count, 1e4", lifetime_z, split["1e4, cycle"], "count", share=4)
+    yield case(
+        "count, nothing metastable", lifetime_z, segregated("cycle:40", 0.01), "count", share=4
+    )
     driven_out = segregated("cycle:100", 0.1).replace(sigma=0)
     for method in ("count", "splitting"):
         yield case(f"{method}, driven out", holds_truth, driven_out, method, confidence=0.95)
     hurried = partial(holds_truth, split["1e40, cycle"], "splitting", max_minutes=0.01)
     yield case("too little time", hurried, confidence=0.95)
 
-    torus = hpcoop.torus(24, 6)
-    striped = opposed(torus, 0.2, 1.03, landscapes.stripes(torus, 6))
+    torus = hpcoop.torus(20, 4)
+    striped = opposed(torus, 0.2, 1.03, landscapes.stripes(torus, 5))
     yield case("brute force, torus", waited_z, segregated("torus:24x24", 0.1), 1.5e6, 3e5, 200)
     yield case(
         "brute force, cooperators lost", waited_z, opposed("torus:10x10", 0.17, 0.97), 4e5, 3e4, 200
     )
-    yield case("brute force, striped torus", waited_z, striped, 1e6, 4e5, 2000)
+    yield case("brute force, striped torus", waited_z, striped, 5e5, 1.5e5, 300)

@@ -113,7 +113,7 @@ def _stderr(values: Floats) -> float:
 
 def _lag(plan: Plan, factor: int, rate: float, cooperators_win: float) -> float:
     """Where one type is steadily driven out, the rate of loss may settle as slowly as 1 / time."""
-    if plan.metastable or not is_one_sided(cooperators_win):
+    if plan.is_settled or plan.metastable or not is_one_sided(cooperators_win):
         return 0.0
     state = plan.states[0]
     return 1 / (rate * factor * (state.burn_in + state.half) * state.design.ticks)

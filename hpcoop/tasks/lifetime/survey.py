@@ -25,6 +25,7 @@ _HALF_ROUNDS = 16
 # walk, and 8 relaxation times over the window for one that has settled.
 _SETTLED, _STRAYING = 0.4, 1.0
 _ENOUGH_EXITS = 20
+_LASTING = 2.0  # exits per walker in a window, at a lifetime of about ten relaxation times
 # Folds of e by which the survivors thin out. One walker in a lasting state would stop that at 6.
 _ENOUGH_THINNING = 12.0
 _TAIL_FLOOR = 1e-5
@@ -126,11 +127,9 @@ class Survey:
         # The level says nothing of a hidden way out, so no more is claimed than was waited.
         self.lasted = max(self.lasted, self.window / (1 + 2 * loss))
         if len(states) == 1 and self.exits >= _ENOUGH_EXITS and method != "splitting":
-            loss_per_round = loss / (2 * self.half)
-            waiting = StatePlan(
-                design, states[0].starts, np.full(2, ABSORBED), self.half, self.half, loss_per_round
-            )
-            return Plan([waiting], bound=self.lasted)
+            rounds, ends = (self.half, self.half // 2), np.full(2, ABSORBED)
+            waiting = StatePlan(design, states[0].starts, ends, *rounds, loss / (2 * self.half))
+            return Plan([waiting], metastable=loss < _LASTING, bound=self.lasted)
         if states and method != "count" and (loss < 0.5 or len(states) == 1):
             too_many = Plan(doubt=Doubt.NO_MIXING, bound=self.lasted)
             return states if len(states) <= MOST_STATES else too_many
@@ -172,7 +171,8 @@ class Survey:
         rounds = math.ceil(1 / (self.rate * ticks))
         starts = self._some(np.arange(self.ensemble.weights.size))
         loss = -math.expm1(-self.rate * ticks)
-        waiting = StatePlan(design, starts, np.full(2, ABSORBED), 8 * rounds, 2 * rounds, loss)
+        burn_in = (7 if is_one_sided(self.wins) else 3) * rounds
+        waiting = StatePlan(design, starts, np.full(2, ABSORBED), burn_in, rounds, loss)
         return Plan([waiting], splits, is_settled=False, metastable=self.is_settled)
 
     def _some(self, members: Ints) -> NDArray[Any]:
