@@ -70,7 +70,8 @@ class Planning(_Rounds):
 
     @property
     def progress(self) -> float:
-        return 0.5 * isinstance(self._stage, Pilot)
+        # Its length is not known beforehand, so each stage only creeps towards its end.
+        return (isinstance(self._stage, Pilot) + self._spent / (self._spent + 20)) / 2
 
     def checkpoint(self) -> Arrays:
         is_pilot = saved(isinstance(self._stage, Pilot), "is_pilot")
