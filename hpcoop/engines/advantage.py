@@ -16,7 +16,7 @@ from scipy import sparse
 
 from hpcoop.engines.front_tables import mutant_scores
 from hpcoop.model import Model
-from hpcoop.model.fitness import by_site
+from hpcoop.model.fitness import Scores, by_site
 from hpcoop.model.invasion import Invasion
 from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.space.graphs import Graph
@@ -46,11 +46,8 @@ class Advantage:
 
     def __init__(self, model: Model, invasion: Invasion) -> None:
         self.graph = graph = model.graph
-        alone, gain, self.is_exponential = mutant_scores(model, invasion.mutant)
-        self._alone, self._gain = alone, np.broadcast_to(by_site(graph, gain), alone.shape)
-        links, degrees = graph.adjacency, graph.degrees
-        squares = sparse.csr_array((links.data**2, links.indices, links.indptr), links.shape)
-        returning = squares @ (1 / degrees) / degrees  # a random walk, after two steps
+        scores, returning = _scores_by_site(model, invasion.mutant), _return_chances(graph)
+        self.is_exponential, degrees = scores.exponential, graph.degrees
         self._relatedness: Floats | float = returning * (model.rule == DEATH_BIRTH)
         self._strength: Floats | float = 1.0
         if model.rule == IMITATION:
@@ -60,18 +57,18 @@ class Advantage:
         on_tree = returning - self._relatedness * (1 - returning)
         clumping = max(0.55 if is_planar(graph) else 0.1, 0.6 * invasion.target / graph.size)
         share = on_tree + clumping * ((1 - self._relatedness) / 2 - on_tree)
-        self.when_rare, log_fitness = self._at(share)
-        self.when_common, _ = self._at(1 - self._relatedness - share)
+        self.when_rare, log_fitness = self._at(scores, share)
+        self.when_common, _ = self._at(scores, 1 - self._relatedness - share)
         self.sending, self.receiving = _neutral_rates(model, log_fitness)
-        reach = np.abs(self._gain).mean(axis=0) * returning
+        reach = np.abs(scores.gain).mean(axis=0) * returning
         self.contrast = float(
             np.mean(reach if self.is_exponential else reach / np.exp(log_fitness))
         )
 
-    def _at(self, share: Floats) -> tuple[Floats, Floats]:
+    def _at(self, scores: Scores, share: Floats) -> tuple[Floats, Floats]:
         """The advantage and the mean log fitness, if the resident has that share of mutants."""
-        resident = self._alone[0] + self._gain[0] * share
-        mutant = self._alone[1] + self._gain[1] * (share + self._relatedness)
+        resident = scores.alone[0] + scores.gain[0] * share
+        mutant = scores.alone[1] + scores.gain[1] * (share + self._relatedness)
         if not self.is_exponential:
             resident, mutant = (np.log(np.maximum(each, 1e-300)) for each in (resident, mutant))
         advantage = np.clip(self._strength * (mutant - resident), -_LARGEST, _LARGEST)
@@ -102,6 +99,20 @@ class Advantage:
     def over_flips(self, values: NDArray[np.number]) -> float:
         """The mean of one value for each site, weighted by how often the site is replaced."""
         return float(np.average(values, weights=self.turnover))
+
+
+def _scores_by_site(model: Model, mutant: int) -> Scores:
+    """Scores whose ``gain`` is what all of a site's neighbours add, if they are mutants."""
+    scores = mutant_scores(model, mutant)
+    gain = by_site(model.graph, scores.gain)
+    return scores._replace(gain=np.broadcast_to(gain, scores.alone.shape))
+
+
+def _return_chances(graph: Graph) -> Floats:
+    """The chance that a random walk from each site is back after two steps."""
+    links = graph.adjacency
+    squares = sparse.csr_array((links.data**2, links.indices, links.indptr), links.shape)
+    return squares @ (1 / graph.degrees) / graph.degrees
 
 
 def is_planar(graph: Graph) -> bool:

@@ -57,8 +57,8 @@ def build_guide(network: Network, advantage: Advantage, invasion: Invasion) -> G
     heaviest = 1.0
     is_safe, start_chance = np.zeros(value.size, np.bool_), np.ones(value.size, np.float32)
     if min(typical * target, exponent.sum()) > _SPREADS_FROM:
-        exponents, mixture = _spreading(advantage, exponent, level, typical, target)
         is_safe = _safe_sites(advantage, level > typical / 2, target)
+        exponents, mixture = _spreading(advantage, exponent, level, typical, target)
         # Weights add noise to counts and times, which pays only if most runs are soon lost and
         # the rest have far to go.
         if is_safe.any() and typical * target > 4 and _at_start(exponent, invasion) < 0.3:
