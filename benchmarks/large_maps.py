@@ -1,6 +1,6 @@
 """Establishment on large maps beside textbook.c, on one core: `python benchmarks/large_maps.py`.
 
-Each row asks for `rel_error=1e-3, target=1000` in a fresh process. Its CPU time includes the
+Each row asks for a `rel_error` with `target=1000` in a fresh process. Its CPU time includes the
 links, the tables, the potentials and the pilot, but not compiling or drawing the landscape. It is
 given in steps of textbook.c on torus:150x150, which is timed just before and after.
 """
@@ -27,7 +27,6 @@ from hpcoop.tasks.fixation_kind import FixationRequest
 from hpcoop.terminal import with_error
 
 PAPER = {"b": 2.5, "sigma": 2.5, "c": 0.125, "w": 0.01}
-REQUEST: dict[str, Any] = {"rel_error": 1e-3, "target": 1000}
 BASELINE_STEPS = 3e7
 LANDSCAPES = {
     "segregated": landscapes.segregated,
@@ -42,6 +41,7 @@ class Row(NamedTuple):
     graph: str
     landscape: str
     options: tuple[tuple[str, Any], ...] = ()
+    rel_error: float = 1e-3
 
 
 ROWS = [
@@ -52,7 +52,7 @@ ROWS = [
     Row("grid:500x500", "correlated over 10"),
     Row("torus:2000x2000", "segregated"),
     # A hub's accumulated costs would make its fitness negative at the paper's w.
-    Row("scale-free:100000", "random", (("payoffs", "averaged"), ("w", 0.1))),
+    Row("scale-free:100000", "random", (("payoffs", "averaged"), ("w", 0.1)), 3e-3),
 ]
 
 
@@ -71,15 +71,22 @@ def measure(row: Row, program: Path) -> str:
     hpcoop.fixation_probability(small, "martingale", 5000, seed=1, threads=1, target=200)
     graph = hpcoop.as_graph(row.graph)
     model = hpcoop.Model(graph, LANDSCAPES[row.landscape](graph), **PAPER | dict(row.options))
+    request: dict[str, Any] = {"rel_error": row.rel_error, "target": 1000}
     before, began = baseline_step(program), time.process_time()
-    found = hpcoop.fixation_probability(model, seed=1, threads=1, **REQUEST)
+    found = hpcoop.fixation_probability(model, seed=1, threads=1, **request)
     seconds = time.process_time() - began
     step = (before + baseline_step(program)) / 2
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     peak /= 1024 if sys.platform == "darwin" else 1
-    forecast = FixationTask(model, FixationRequest(**REQUEST), 1).cost().seconds
+    forecast = FixationTask(model, FixationRequest(**request), 1).cost().seconds
     cells = [
-        *(row.graph, row.landscape, with_error(found.rho, found.stderr), f"{found.runs:,}"),
+        *(
+            row.graph,
+            row.landscape,
+            f"{row.rel_error:g}",
+            with_error(found.rho, found.stderr),
+            f"{found.runs:,}",
+        ),
         *(f"{seconds:.1f}", f"{forecast:.1f}", f"{step * 1e9:.1f}", f"{seconds / step:.1e}"),
         f"{peak:.0f}",
     ]
@@ -91,8 +98,8 @@ def main() -> None:
     parser.add_argument("-k", default="", metavar="TEXT", help="only rows whose names have this")
     wanted = parser.parse_args().k
     print(f"{processor()}\n")
-    columns = "graph, landscape, chance, runs, CPU s, forecast s, step ns, in steps, peak MB"
-    print(f"| {columns.replace(',', ' |')} |\n{'| --- ' * 9}|")
+    columns = "graph, landscape, error, chance, runs, CPU s, forecast s, step ns, in steps, peak MB"
+    print(f"| {columns.replace(',', ' |')} |\n{'| --- ' * 10}|")
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder, "textbook"), Path(__file__).with_name("textbook.c")
         flag = "-mcpu" if platform.machine() in ("arm64", "aarch64") else "-march"
