@@ -33,6 +33,7 @@ lifetimes: $(VENV)/.with-mpich,formats ## run the jobs on lifetimes, and draw th
 
 benchmark: $(VENV)/.with-mpich,formats ## time the engines beside a plain C program
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/large_maps.py
 
 verify: $(VENV)/.with-mpich,test ## the long check that error bars hold, with QQ plots
 	$(BIN)/python tests/verify.py

@@ -49,7 +49,6 @@ ROWS = [
     Row("torus:500x500", "blocks of 10"),
     Row("torus:500x500", "blocks of 50"),
     Row("torus:500x500", "correlated over 10"),
-    Row("grid:500x500", "correlated over 10"),
     Row("torus:2000x2000", "segregated"),
     # A hub's accumulated costs would make its fitness negative at the paper's w.
     Row("scale-free:100000", "random", (("payoffs", "averaged"), ("w", 0.1)), 3e-3),
