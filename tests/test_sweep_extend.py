@@ -125,6 +125,27 @@ def test_auto_may_choose_anew_and_the_old_blocks_stay(tmp_path):
     assert keys < stored_keys(path)
 
 
+def test_an_adjustable_max_steps_reaches_the_finished_points(tmp_path, capsys):
+    def job(max_steps):
+        return f"""
+            seed = 1
+            graph = "torus:3x3"
+            game = {{kind = "matrix", S = 0, T = 0, P = 0.9, w = 5, fitness = "exponential"}}
+            [stationary]
+            mutation = 0.01
+            method = "count"
+            max_steps = {max_steps}
+        """
+
+    path, burn_ins = tmp_path / "out.h5", []
+    for max_steps in (3e4, 2e5):
+        assert sweep(path, job(max_steps)) == 0
+        burn_ins.append(hpcoop.load(path).stationary.burn_in[0])
+    assert burn_ins[1] == 4 * burn_ins[0]
+    assert sweep(path, job(3e4)) == 2
+    assert "max_steps in [stationary] is 30000" in capsys.readouterr().err
+
+
 def test_a_job_without_a_seed_keeps_the_one_it_was_given(tmp_path):
     assert sweep(tmp_path / "a.h5", job_text(seed="", game="b_over_c = 4")) == 0
     assert sweep(tmp_path / "a.h5", job_text(seed="")) == 0

@@ -15,9 +15,11 @@ from sweeping import FIXATION, SERIES, job_text, stored_keys, sweep
 
 import hpcoop
 from hpcoop import engines
-from hpcoop.engines import base
+from hpcoop.engines import base, lanes
 from hpcoop.store import journal, writer
-from hpcoop.tasks import fixation_kind, series
+from hpcoop.sweep.job import read_job
+from hpcoop.sweep.planning import make_plan
+from hpcoop.tasks import fixation_kind, run_plan, series
 from hpcoop.tasks.fixation import FixationTask
 
 FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format-{version}" for version in (1, 2))
@@ -74,6 +76,8 @@ def test_a_result_of_format_1_opens_with_every_stored_number():
     kept = results.trajectories(1)
     assert (kept.level.shape, kept.snapshots.shape) == ((4, 3), (2, 6))
     np.testing.assert_array_equal(kept.mean_level, results.series.level)
+    np.testing.assert_array_equal(kept.level_low, results.series.level_low)
+    assert results.series.level_low.iloc[-1] < results.series.level_high.iloc[-1]
     assert not results.partial
 
 
@@ -208,6 +212,56 @@ def test_more_work_from_a_new_engine_is_done_afresh_but_never_less(tmp_path, mon
     pd.testing.assert_frame_equal(hpcoop.load(path).series, before, check_exact=True)
 
 
+def test_a_larger_max_runs_costs_a_new_engine_only_the_points_that_need_it(
+    tmp_path, monkeypatch, capsys, computed
+):
+    def job(max_runs):
+        fixation = f'[fixation]\nmethod = "count"\nrel_error = 0.05\nmax_runs = {max_runs}\n'
+        graphs = '["cycle:6", "cycle:60"]'
+        return job_text(
+            graph=graphs, game="sigma_rel = 0", landscapes="", fixation=fixation, series=""
+        )
+
+    path = tmp_path / "a.h5"
+    assert sweep(path, job(10_000)) == 0
+    before = hpcoop.load(path).fixation
+    assert before.converged.tolist() == [True, False]
+    assert "1 point did not converge" in capsys.readouterr().err
+    retire_engines(monkeypatch)
+    computed.clear()
+    assert sweep(path, job(100_000)) == 0
+    after = hpcoop.load(path).fixation
+    assert after.converged.all()
+    assert_same(after[:1], before[:1], OWN_NUMBERS)
+    assert len({digest for digest, _ in computed}) == capsys.readouterr().err.count("afresh") == 1
+
+
+@pytest.mark.parametrize(("seconds", "lines"), [(1e-3, 0), (1e-6, 2)])
+def test_blocks_of_other_sizes_are_not_passed_over_in_silence(
+    seconds, lines, tmp_path, monkeypatch, capsys
+):
+    """Format 1 did not store the size of blocks."""
+    path, job = tmp_path / "a.h5", ONE | {"series": ""}
+    retune(monkeypatch)
+    assert sweep(path, job_text(**job)) == 0
+    with h5py.File(path, "r+") as file:
+        choices = json.loads(file["fixation/choices"][0])
+        del choices["ample_block"]
+        file["fixation/choices"][:] = json.dumps(choices).encode()
+    monkeypatch.setattr(engines.RUN_ENGINES[-1], "costs", lambda self: base.RunCosts(seconds))
+    assert sweep(path, job_text(**job, fixation=FIXATION.replace("3000", "5000"))) == 0
+    assert capsys.readouterr().err.count("its stored blocks have other sizes") == lines
+
+
+def test_blocks_and_packs_are_those_that_stored_work_has():
+    """A change in either needs a new stream, or old blocks would be wasted or mixed with new."""
+    sizes, counts = np.unique(run_plan.for_runs(10**6, 100)[:, 1], return_counts=True)
+    assert (sizes.tolist(), counts.tolist()) == ([16, 32, 64, 128, 256], [64, 32, 4097, 4096, 826])
+    cases = [("grid:4x5", 0.01), ("torus:20x20", 0.01), ("torus:20x20", 0.2)]
+    packs = [lanes.LaneSeries(hpcoop.Model(graph, w=w)).pack_width for graph, w in cases]
+    assert (lanes.LaneSeries.version, packs) == (1, [7, 52, 3])
+
+
 def test_an_outcome_in_a_journal_counts_only_for_its_own_request(tmp_path, monkeypatch):
     path, write = tmp_path / "a.h5", writer.write_alone
     folder, aside = journal.folder_of(path), tmp_path / "aside"
@@ -246,3 +300,15 @@ def test_what_a_baseline_shares_with_its_points_is_kept(tmp_path, monkeypatch, c
     assert list(hpcoop.load(path).fixation.target) == [8] * 6
     settle(None)  # settling may take long, and a restart must not repeat it
     assert sweep(path, job_text(**job | {"game": "b_over_c = [20, 4]\nsigma_rel = [1, 0.5]"})) == 0
+
+
+def test_what_was_settled_for_another_landscape_is_settled_again(tmp_path, monkeypatch):
+    def plan(kind, earlier, size):
+        monkeypatch.setattr(fixation_kind.Fixation, "shared_options", lambda *_: {"target": size})
+        landscapes = f'[[landscape]]\nkind = "{kind}"\nname = "map"'
+        (tmp_path / "a.toml").write_text(job_text(**ONE | {"landscapes": landscapes}, series=""))
+        return make_plan(read_job(tmp_path / "a.toml"), 1, earlier)
+
+    first = plan("segregated", None, 4)
+    assert plan("segregated", first, 5).computations[1].shared == '{"target": 4}'
+    assert plan("checkerboard", first, 5).computations[1].shared == '{"target": 5}'

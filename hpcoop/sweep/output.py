@@ -104,7 +104,7 @@ class Output:
                 f"the job conflicts with {self.path}: {difference}. Nothing was changed. Put that "
                 "back, name another output with -o, or discard this one with --overwrite"
             )
-        self.notes = continuing.carry_over(old, self.completed, self.plan)
+        self.notes = continuing.carry_over(old, self.completed, self.plan, self.read_block)
 
     def read_block(self, place: Place) -> Arrays:
         """The arrays of the bulky block at that ``place``."""

@@ -89,8 +89,8 @@ class Fixation(TaskKind):
         "converged",
     )
     remedy = (
-        "Unfinished runs need a larger max_steps, few successes more runs, and rel_error a larger "
-        "max_runs."
+        "Unfinished runs need a larger max_steps (and a new output), few successes more runs, and "
+        "rel_error a larger max_runs."
     )
 
     def task(self, model: Model, options: Options, seed: int, choices: Choices) -> Task:
@@ -143,6 +143,12 @@ class Fixation(TaskKind):
             return None
         stated = (before["rel_error"], after["rel_error"]) == (was["rel_error"], now["rel_error"])
         return "rel_error" if stated else _BASELINE_ERROR
+
+    def is_met(self, options: Options, found: Row) -> bool:
+        if options["runs"] is not None:
+            return found["converged"] and found["runs"] >= options["runs"]
+        error = options["rel_error"] or DEFAULT_REL_ERROR
+        return found["converged"] and found["rho_stderr"] <= error * found["rho"]
 
     def derived(self, table: Columns, options: Options) -> Columns:
         start = options.get("start", "uniform")

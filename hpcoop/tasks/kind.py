@@ -103,12 +103,23 @@ class TaskKind(ABC):
         """
         return None
 
+    def is_met(self, options: Options, found: Row) -> bool:
+        """Whether a finished point, as ``found``, is already all that new ``options`` ask for.
+
+        It is then kept, rather than computed afresh, if this release cannot add to its blocks.
+        """
+        return False
+
     def derived(self, table: Columns, options: Options) -> Columns:
         """More columns, from the stored ``table`` and the job's ``options``.
 
         They are worked out again at each reading, and may replace stored ones.
         ``table["baseline"]`` gives the row of each point's baseline.
         """
+        return {}
+
+    def derived_from_arrays(self, arrays: Columns) -> Columns:
+        """More columns of ``Results``, from the stored ``arrays``. The file does not hold them."""
         return {}
 
     def summary_without_engine(

@@ -22,7 +22,7 @@ from hpcoop.model import Model, checked_model
 from hpcoop.model.parameters import BIRTH_DEATH
 from hpcoop.tasks.local import complete
 from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task, chosen_before
-from hpcoop.tasks.stationary_kind import DEFAULT_REL_ERROR, UNMIXED, StationaryRequest
+from hpcoop.tasks.stationary_kind import BURN_INS, DEFAULT_REL_ERROR, UNMIXED, StationaryRequest
 from hpcoop.tasks.trajectories import SeriesRun
 from hpcoop.tasks.work import Arrays, Batch, Block, Blocks, Work, as_blocks
 from hpcoop.theory import full_chain, stationary
@@ -31,7 +31,6 @@ from hpcoop.threads import Stop
 Floats = NDArray[np.float64]
 
 _SAMPLES_PER_BURN_IN = 64
-_BURN_INS = 3  # the length of a trajectory; all but the first are measured
 _RELAXATIONS = 10  # neutral relaxation times in the first burn-in, which leave e^-10 of the start
 _LENGTHENING, _MOST_LENGTHENING = 4, 256
 _LONGEST_BY_DEFAULT = 10**11
@@ -183,7 +182,7 @@ class _Simulated(Task):
     ) -> None:
         self.model, self._request, self._seed = model, request, seed
         self._rel_error = request.rel_error or DEFAULT_REL_ERROR
-        mutation, steps = request.mutation, _BURN_INS * self._first_burn_in
+        mutation, steps = request.mutation, BURN_INS * self._first_burn_in
         earlier = chosen_before(choices, engines.SERIES_ENGINES, model, mutation, True)
         self._engine = earlier or engines.for_series(model, steps, mutation, may_correlate=True)
         self.engine, self.choices = self._engine.name, {"engine": self._engine.name}
@@ -196,7 +195,7 @@ class _Simulated(Task):
         if not self.is_within_reach:
             raise InputError(
                 f"at mutation {self._request.mutation:g} a trajectory on {self.model.graph.name} "
-                f"needs {_BURN_INS * self._first_burn_in:.2g} steps to forget its start, but "
+                f"needs {BURN_INS * self._first_burn_in:.2g} steps to forget its start, but "
                 f"max_steps is {self._max_steps:.2g}: raise mutation or max_steps"
             )
 
@@ -207,7 +206,7 @@ class _Simulated(Task):
         index, burn_in = block
         key = stream_key(self._seed, self.model, f"{self.stream} burn_in={burn_in}")
         count, cooperators = self._packs(burn_in), index % 2 * self.model.graph.size
-        samples = np.arange(1, _BURN_INS * _SAMPLES_PER_BURN_IN + 1)
+        samples = np.arange(1, BURN_INS * _SAMPLES_PER_BURN_IN + 1)
         times, packs = (
             samples * (burn_in // _SAMPLES_PER_BURN_IN),
             range(index * count, (index + 1) * count),
@@ -251,13 +250,13 @@ class _Simulated(Task):
 
     def _packs(self, burn_in: int) -> int:
         for_width = _FEWEST_TRAJECTORIES / self._engine.pack_width
-        return math.ceil(max(for_width, min(16, _FEWEST_STEPS / (_BURN_INS * burn_in))))
+        return math.ceil(max(for_width, min(16, _FEWEST_STEPS / (BURN_INS * burn_in))))
 
     def _trajectories(self, burn_in: int) -> int:
         return self._packs(burn_in) * self._engine.pack_width
 
     def _block_seconds(self, burn_in: int) -> float:
-        return self._packs(burn_in) * self._engine.pack_seconds(_BURN_INS * burn_in)
+        return self._packs(burn_in) * self._engine.pack_seconds(BURN_INS * burn_in)
 
     def _wanted(self, work: Work) -> Blocks:
         """The blocks to compute now or, once they are all at hand, to report."""
@@ -265,7 +264,7 @@ class _Simulated(Task):
         while True:
             blocks = self._wanted_at(work, burn_in)
             burn_in *= _LENGTHENING
-            if len(work.lacking(blocks)) or _BURN_INS * burn_in > self._max_steps:
+            if len(work.lacking(blocks)) or BURN_INS * burn_in > self._max_steps:
                 return blocks
             if self._combined(work, blocks).mixed:
                 return blocks

@@ -16,6 +16,7 @@ from hpcoop.terminal import with_error
 
 METHODS = ("auto", "exact", "count")
 DEFAULT_REL_ERROR = 1e-3
+BURN_INS = 3  # the length of a trajectory; all but the first are measured
 UNMIXED = "the level still depends on the start"
 
 
@@ -70,6 +71,8 @@ class Stationary(TaskKind):
         return stationary_task(model, StationaryRequest(**options), seed, choices)
 
     def left_out(self, before: Options, after: Options, model: Model, found: Row) -> str | None:
+        if after["max_steps"] and after["max_steps"] < BURN_INS * found["burn_in"]:
+            return "max_steps"
         was, now = (options["rel_error"] or DEFAULT_REL_ERROR for options in (before, after))
         return "rel_error" if found["trajectories"] and now > was else None
 
