@@ -4,6 +4,7 @@ import json
 
 import analysis_files as files
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from matplotlib.figure import Figure
@@ -57,6 +58,15 @@ def test_a_fit_never_pools_games_or_rules(goods):
     fit = analysis.fit_sci(points.query("r == 1.1 and sigma == 0.5 and rule == 'imitation'"))
     slope, _ = np.polyfit(fit.points.sci, fit.points.ratio, 1)
     assert fit.slope == pytest.approx(slope, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("column", "other"), [("mutant", "defector"), ("start", "temperature"), ("target", 4)]
+)
+def test_a_fit_never_pools_the_questions_of_joined_results(goods, column, other):
+    points = goods.fixation.query("r == 1.1 and sigma == 0.5 and rule == 'imitation'")
+    with pytest.raises(ValueError, match=f"of {column}"):
+        analysis.fit_sci(pd.concat([points, points.assign(**{column: other})]))
 
 
 def test_each_rule_has_its_own_threshold(goods):

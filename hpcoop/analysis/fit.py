@@ -34,7 +34,10 @@ from hpcoop.tasks import intervals
 
 _Array = NDArray[np.float64]
 _EXACT = 1e-12  # the relative error given to exact points, so that weights stay finite
-_COLUMNS = (*settings.PLACES, "sci", "rho", "rho0", "rho0_stderr", "ratio", "kind", "family")
+_COLUMNS = (
+    *(*settings.PLACES, "kind", "family", "sci"),
+    *("rho", "rho_stderr", "rho0", "rho0_stderr", "ratio", "ratio_stderr"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,10 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
             "have no ratio, or only bounds on it: rho or rho0 needs more runs or a larger max_steps"
         )
     settings.require_one(points, but=["landscape"])
+    if "target" in points and points["target"].nunique() > 1:
+        raise InputError(
+            "the table mixes chances of reaching different sizes: select one value of target"
+        )
     chosen = _chosen(points, through)
     # Equal landscapes under two names are one computation, and must count once.
     repeated = points[chosen].duplicated(["sci", "rho", "rho_stderr"]).to_numpy()

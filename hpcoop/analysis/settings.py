@@ -4,7 +4,7 @@ Rows that differ in any of them are of different models, and are never pooled. A
 user's own making may lack some parameters, which then have their defaults.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -16,6 +16,7 @@ from hpcoop.model.parameters import PARAMETERS, is_worth_saying
 PLACES = ("graph", "landscape")
 NUMBERS = [name for name, parameter in PARAMETERS.items() if parameter.is_number]
 STRENGTHS = [name for name, parameter in PARAMETERS.items() if parameter.scales_landscape]
+_QUESTIONS = ("mutant", "start", "mutation")
 _DEFAULT_GAME = PARAMETERS["game"].default
 
 
@@ -76,9 +77,13 @@ def along(table: pd.DataFrame, argument: str, name: str) -> pd.DataFrame:
     return table[has_it]
 
 
-def require_one(table: pd.DataFrame, but: Iterable[str]) -> None:
-    """Refuse a ``table`` whose points differ in anything ``but`` those columns."""
-    for name in naming(table, but):
+def require_one(table: pd.DataFrame, but: Collection[str]) -> None:
+    """Refuse a ``table`` whose points differ in anything ``but`` those columns.
+
+    That includes what was asked of them, which can differ where results have been joined.
+    """
+    questions = [name for name in _QUESTIONS if name in table and name not in but]
+    for name in (*naming(table, but), *questions):
         found = values(table, name).dropna().unique().tolist()
         if len(found) > 1:
             raise InputError(
