@@ -66,8 +66,8 @@ def read_journals(
                 completed.add(head["key"], {tuple(head["block"]): place})
             else:
                 completed.add(head["key"], Batch(arrays.pop(BLOCKS), arrays))
-    for each in plan.distinct() if finished else ():
-        if each.key in completed.outdated:
+    for each in plan.distinct():
+        if finished and each.key in completed.outdated:
             count, summary = finished.get((each.key, _request(plan, each)), (0, None))
             if summary and len(completed.stacked(each.key)) >= count:  # else a record was lost
                 completed.settle(each.key, Outcome(True, summary))

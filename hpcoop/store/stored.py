@@ -169,8 +169,9 @@ def _plan_and_tables(path: Path, file: h5py.File) -> tuple[Plan, dict[str, TaskT
 
 def _options(path: Path, file: h5py.File) -> dict[str, Options]:
     stored = json.loads(file.attrs["options"])
-    for name in stored.keys() - REGISTRY.keys():
-        raise InputError(f"{path} holds a task [{name}] that this hpcoop lacks: upgrade hpcoop")
+    for name in stored:
+        if name not in REGISTRY:
+            raise InputError(f"{path} holds a task [{name}] that this hpcoop lacks: upgrade hpcoop")
     return {name: kind_named(name).defaults() | options for name, options in stored.items()}
 
 

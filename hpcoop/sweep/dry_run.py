@@ -43,12 +43,14 @@ def forecast(output: Output, threads: list[int]) -> str:
     graphs = counted(len(plan.graphs), "graph")
     of_all = f" left, of {_hours(float(np.sum(costs.seconds)))}" if output.has_work else ""
     wall = f"about {duration(max(longest, left / all_threads))} on {counted(all_threads, 'thread')}"
+    if longest > 1:
+        wall += f"; on any number, {duration(longest)} or more"
     lines = {
         "points": f"{len(plan.points):,} ({graphs}, {counted(len(plan.landscapes), 'landscape')})",
         "computations": f"{len(distinct):,} ({methods})",
         "units": f"about {math.ceil(units):,}",
         "core-hours": f"about {_hours(left)}{of_all}",
-        "wall time": wall + f"; on any number, {duration(longest)} or more" * (longest > 1),
+        "wall time": wall,
         "memory": f"about {size(rank)} a rank, {size(master)} on rank 0",
         "file size": f"about {size(in_memory + float(np.sum(costs.bulky_bytes)) + 50_000)}",
     }

@@ -139,4 +139,5 @@ def _default_name(kind: str, parameters: dict[str, Any]) -> str:
         classes = {ends: name for name, ends in landscapes.SWAP_CLASSES.items()}
         return classes.get(span, f"swaps-{low}" if low == high else f"swaps-{low}to{high}")
     sizes = [f"{parameters[key]:.12g}" for key in ("width", "length") if key in parameters]
-    return "-".join([kind, *sizes, *["columns"] * (parameters.get("along") == "columns")])
+    direction = ["columns"] if parameters.get("along") == "columns" else []
+    return "-".join([kind, *sizes, *direction])

@@ -171,7 +171,9 @@ class _Sweep:
         plan, ranks, threads = result.plan, self.ranks, self.threads
         journal = Journal(result.source.folder)
         schedule = Schedule(plan, result.completed, sum(threads), result.read_block, journal)
-        where = counted(sum(threads), "thread") + f" of {ranks.size:,} ranks" * (ranks.size > 1)
+        where = counted(sum(threads), "thread")
+        if ranks.size > 1:
+            where += f" of {ranks.size:,} ranks"
         resumed = ", going on from stored work" if result.has_work else ""
         self.options.say(
             f"{counted(len(plan.points), 'point')} ({counted(schedule.total, 'computation')}) "
@@ -210,8 +212,8 @@ class _Sweep:
             failure = Failure(f"cannot write the result: {terminal.explain(error)}", True)
         claim.confirm()
         if failure is not None:
-            then = " Once that is mended, the same command carries on." * failure.is_external
-            terminal.say(f"Error: {failure.text}\n{kept}.{then}")
+            then = " Once that is mended, the same command carries on."
+            terminal.say(f"Error: {failure.text}\n{kept}.{then if failure.is_external else ''}")
             return FAILED
         if not schedule.finished:
             reason = self.stop_request.reason

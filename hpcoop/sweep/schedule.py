@@ -80,7 +80,7 @@ class Schedule:
         wanted = [each for each in everything if not completed.is_done(each.key)]
         # Begun work goes first, as it may be finished. Then what cannot be split, longest first,
         # so that it does not trail at the end.
-        wanted.sort(key=lambda each: (each.key not in completed, -each.seconds * _is_lumpy(each)))
+        wanted.sort(key=lambda each: (each.key not in completed, -_unsplit_seconds(each)))
         self._unopened = deque(wanted)
         self._unfinished = {each.key: each for each in wanted}
         self._open: dict[str, _Open] = {}
@@ -147,8 +147,10 @@ class Schedule:
                 break
             self._deal(guessed := _guess(items[-1]))
             room -= guessed * scale
-        self.units += bool(items)
-        return Unit(items, seconds, self.units) if items else None
+        if not items:
+            return None
+        self.units += 1
+        return Unit(items, seconds, self.units)
 
     def advance(self, news: Advance) -> None:
         """Take in ``news`` of how far a long block has come."""
@@ -200,13 +202,15 @@ class Schedule:
     def _credit(self, guessed: float, timed: bool) -> None:
         self._dealt -= guessed
         self._spent += guessed
-        self._guessed += guessed * timed
+        if timed:
+            self._guessed += guessed
 
     def _record(self, finished: Finished) -> None:
         key, found = finished.key, finished.found
         timed = not self._unfinished[key].checkpointed
         self._completed.add(key, found)
-        self._measured += finished.seconds * timed
+        if timed:
+            self._measured += finished.seconds
         if (work := self._open.get(key)) is None:
             return
         blocks = as_pairs(found.blocks) if isinstance(found, Batch) else list(found)
@@ -214,7 +218,7 @@ class Schedule:
             return
         work.awaited -= new
         self._credit(finished.guessed * len(new) / len(blocks), timed)
-        for block in () if timed else new:
+        for block in new:
             if news := self._advances.pop((key, block), None):
                 self._earlier += news.resumed_at
                 self._spent -= news.resumed_at
@@ -272,6 +276,7 @@ def _guess(item: Item) -> float:
     return float(item.seconds.sum()) if isinstance(item, Chunk) else item.seconds + SETUP_SECONDS
 
 
-def _is_lumpy(computation: Computation) -> bool:
+def _unsplit_seconds(computation: Computation) -> float:
+    """Its time if that is long and its blocks cannot be split, and otherwise 0."""
     whole = computation.checkpointed or computation.method == "exact"
-    return whole and computation.seconds > USUAL_UNIT
+    return computation.seconds if whole and computation.seconds > USUAL_UNIT else 0.0
