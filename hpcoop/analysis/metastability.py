@@ -119,7 +119,7 @@ def summarize_series(results: "Results", series: pd.DataFrame | None = None) -> 
                 *(fates.fixed + fates.censored, fates.fixed, fates.extinct),
                 *_plateau(trajectories),
                 *(fates.median, fates.median_low, fates.median_high),
-                *map(float, intervals.of_level(*(last[name] for name in intervals.LEVEL_COLUMNS))),
+                *(last["level_low"], last["level_high"]),
             )
         )
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -149,6 +149,7 @@ def _frame(name: str, found: tables.TaskTables) -> pd.DataFrame:
     if found.arrays:
         rows = np.searchsorted(table["point"], found.arrays["point"])
         table = {key: each[rows] for key, each in table.items()} | found.arrays
+        table |= kind.derived_from_arrays(found.arrays)
     leading = kind.leading or ("method", *kind.array_columns, *kind.columns)
     rest = [key for key in table if key not in _ONLY_IN_THE_FILE and key not in PARAMETERS]
     rest = [key for key in rest if not key.endswith(tables.ITSELF)]

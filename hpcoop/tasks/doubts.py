@@ -59,15 +59,8 @@ def within(name: str, low: float, high: float) -> str:
     return f"{name} {where} (95%)"
 
 
-def of_level(level: float, stderr: float, persisting: int, fixed: int, time: int) -> str:
-    """A remark on a mean level that its standard error does not describe, or "".
-
-    Parameters
-    ----------
-    level, stderr, persisting, fixed, time
-        As in ``intervals.of_level``.
-    """
-    low, high = map(float, intervals.of_level(level, stderr, persisting, fixed, time))
+def of_level(low: float, high: float) -> str:
+    """A remark on a mean level whose bounds ``low`` and ``high`` differ, or ""."""
     return within("level", low, high) if low < high else ""
 
 

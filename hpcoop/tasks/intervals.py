@@ -16,8 +16,6 @@ Floats = NDArray[np.float64]
 FEW = 30
 #: The half width of a normal 95% interval, in standard errors.
 NORMAL_95 = 1.959964
-#: The columns of a series that are the arguments of ``of_level``.
-LEVEL_COLUMNS = ("level", "level_stderr", "persisting", "fixed", "time")
 _TAIL = 0.025
 _LEVEL_TAIL = 0.02  # a little less, as ``of_level`` approximates
 _FEW_UNFIXED = 10
@@ -86,6 +84,9 @@ def of_level(
         The step. At step 0 the level is known.
     """
     level, count = np.asarray(level, dtype=float), np.asarray(persisting, dtype=float)
+    # So large an error means that a few trajectories alone keep the level from 0 or 1.
+    lopsided = math.sqrt(_FEW_UNFIXED) * np.asarray(stderr) >= np.minimum(level, 1 - level)
+    few = ((count < FEW) | (count - fixed < _FEW_UNFIXED) | lopsided) & np.greater(time, 0)
     squares = np.nan_to_num(stderr) ** 2 * count * (count - 1)
     bounds = []
     for extreme, quantile in ((0.0, _LEVEL_TAIL), (1.0, 1 - _LEVEL_TAIL)):
@@ -94,11 +95,9 @@ def of_level(
         variance = scatter / ((count + 1) * (count + 2))
         with np.errstate(divide="ignore", invalid="ignore"):
             weight = mean * (1 - mean) / variance - 1
-            bound = special.betaincinv(mean * weight, (1 - mean) * weight, quantile)
+            shape = mean * weight, (1 - mean) * weight
+            bound = special.betaincinv(*shape, quantile, out=np.zeros(few.shape), where=few)
         bounds.append(np.where(variance == 0, extreme, bound))
-    # So large an error means that a few trajectories alone keep the level from 0 or 1.
-    lopsided = math.sqrt(_FEW_UNFIXED) * np.asarray(stderr) >= np.minimum(level, 1 - level)
-    few = ((count < FEW) | (count - fixed < _FEW_UNFIXED) | lopsided) & np.greater(time, 0)
     return np.where(few, bounds[0], level), np.where(few, bounds[1], level)
 
 

@@ -254,6 +254,11 @@ class Series(TaskKind):
     def derived(self, table: Columns, options: Options) -> Columns:
         return {"mutation": np.full(table["point"].size, float(options["mutation"]))}
 
+    def derived_from_arrays(self, arrays: Columns) -> Columns:
+        names = ("level", "level_stderr", "persisting", "fixed", "time")
+        low, high = intervals.of_level(*(arrays[name] for name in names))
+        return {"level_low": low, "level_high": high}
+
     def blank(self, options: Options) -> Summary:
         return {"time": SeriesRequest(**options).times}
 
@@ -263,7 +268,7 @@ class Series(TaskKind):
 
     def cells(self, row: Row) -> dict[str, str]:
         counts = {name: f"{row[name]:,}" for name in ("trajectories", "persisting", "fixed")}
-        remark = doubts.of_level(*(row[name] for name in intervals.LEVEL_COLUMNS))
+        remark = doubts.of_level(row["level_low"], row["level_high"])
         if row["persisting"] and not (row["fixed"] or row["mutation"]):
             remark = ", ".join(filter(None, [remark, "none fixed: [lifetime] tells how long"]))
         return {"level": with_error(row["level"], row["level_stderr"]), **counts, "": remark}

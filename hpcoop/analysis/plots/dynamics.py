@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from hpcoop.analysis import settings, tables
 from hpcoop.analysis.metastability import TimeToFixation
 from hpcoop.analysis.plots import style
-from hpcoop.tasks import intervals
 
 
 def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -32,8 +31,8 @@ def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for name, rows, colour in style.lines(series[series["time"] >= logarithmic], "time"):
         time, level, stderr = rows[["time", "level", "level_stderr"]].to_numpy(float).T
         ax.fill_between(time, level - stderr, level + stderr, color=colour, alpha=0.25, linewidth=0)
-        if set(intervals.LEVEL_COLUMNS) <= set(rows):
-            low, high = intervals.of_level(*(rows[column] for column in intervals.LEVEL_COLUMNS))
+        if "level_low" in rows:
+            low, high = rows["level_low"], rows["level_high"]
             ax.fill_between(time, low, high, color=colour, alpha=0.1, linewidth=0)
         entries.append((ax.plot(time, level, color=colour, linewidth=1.3)[0], name))
     ax.set(xlabel=style.label("time"), ylabel=style.label("level"), ylim=(0, 1.03))

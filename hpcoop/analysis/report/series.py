@@ -15,7 +15,7 @@ from hpcoop.analysis.plots import dynamics, sites, sweeps
 from hpcoop.analysis.plots.style import describe
 from hpcoop.analysis.report import parts
 from hpcoop.analysis.report.parts import Picture, Section, picture
-from hpcoop.tasks import doubts, intervals
+from hpcoop.tasks import doubts
 
 if TYPE_CHECKING:
     from hpcoop.store import Results
@@ -147,10 +147,7 @@ def _points(results: "Results", begun: pd.DataFrame, points: int) -> Section:
             "types coexist, however long that is."
         )
     medians = [_median(row) for row in summary.to_dict("records")]
-    remarks = [
-        doubts.of_level(*row)
-        for row in summary[list(intervals.LEVEL_COLUMNS)].itertuples(index=False)
-    ]
+    remarks = list(map(doubts.of_level, summary["level_low"], summary["level_high"]))
     columns = parts.headings(
         *(*settings.naming(begun), "sci", "trajectories", "persisting", "fixed"),
         *("level", "plateau", "drift", "median_time"),
