@@ -1,5 +1,6 @@
 """Simulated lifetimes: the walkers, the resampling, the checks, and sweeps of them."""
 
+import launching
 import numpy as np
 import pytest
 import sweeping
@@ -192,3 +193,32 @@ def test_a_sweep_matches_the_call_on_any_threads_and_can_be_extended(tmp_path):
     hpcoop.analysis.write_report(results, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Lifetimes" in page and "<b>halves" not in page
+
+
+@launching.needs_mpi
+def test_ranks_and_a_kill_change_no_number(tmp_path):
+    job = JOB.replace('["cycle:60", "torus:8x8"]', '"cycle:60"') + 'method = "splitting"'
+    output = tmp_path / "out.h5"
+    killed = sweeping.start(output, job, "--threads", "1")
+    sweeping.wait_until(lambda: sweeping.journalled(output) >= 3, killed)
+    killed.kill()
+    sweeping.finish(killed)
+    assert sweeping.finish(sweeping.start(output, job, launcher=launching.ranks(3)))[0] == 0
+    called = hpcoop.lifetime(EITHER, "splitting", seed=5, threads=1)
+    assert hpcoop.load(output).lifetime["steps"].item() == called.steps
+
+
+def test_a_series_in_which_nothing_fixes_points_to_lifetimes(tmp_path):
+    output = tmp_path / "out.h5"
+    series = JOB.replace("[lifetime]", "[series]\nsteps = 100\ntrajectories = 4\ninitial = 0.5\n")
+    for mutation in (0, 0.1):
+        assert sweeping.sweep(output, series + f"mutation = {mutation}", overwrite=True) == 0
+        assert ("[lifetime]" in summary(hpcoop.load(output))) == (mutation == 0)
+
+
+def test_a_seed_gives_other_numbers_only_with_a_new_version():
+    # Never edit an entry: raise the version in tasks/lifetime/task.py, and add one.
+    recorded = {"arcs/1 ensembles/1": 3.047772914e9}
+    task = LifetimeTask(TWO_BANDS, LifetimeRequest("splitting"), 1)
+    found = task.summary(complete(task))["steps"]
+    assert found == pytest.approx(recorded[" ".join(task.stream.split()[:2])], rel=1e-6)
