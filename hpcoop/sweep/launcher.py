@@ -119,6 +119,10 @@ def world() -> Any:
         if len(os.environ.get("SLURM_GTIDS", "").split(",")) > (os.cpu_count() or 1):
             # Only under its own mpiexec does Open MPI notice that ranks must share cores.
             os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+        if launch.name == SRUN and _is_mpich_wheel():
+            # Over UCX, MPICH 5.0 sends Slurm its address with whatever follows it in memory, and
+            # the line may be too long for Slurm to read.
+            os.environ.setdefault("MPICH_CH4_NETMOD", "ofi")
         if not _call_without_gil(
             "MPI_Init_thread", None, None, mpi.THREAD_SERIALIZED, ctypes.byref(ctypes.c_int())
         ):
@@ -189,6 +193,14 @@ def loaded_mpi_libraries() -> list[str]:
     except OSError:
         return []
     return sorted(set(re.findall(r"/.*/libmpi(?:ch)?\.so[.\d]*$", maps, re.MULTILINE)))
+
+
+def _is_mpich_wheel() -> bool:
+    """Whether the MPI in this process is that of `pip install mpich`, which brings libfabric."""
+    return any(
+        Path(path).with_name("mpich").joinpath("libfabric.so.1").exists()
+        for path in loaded_mpi_libraries()
+    )
 
 
 def _usual_pair(launch: Launch, library: str) -> bool:

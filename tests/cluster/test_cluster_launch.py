@@ -36,6 +36,18 @@ def test_ranks_with_nothing_to_write_join_the_collective_write(sweep_of, tiny_al
     sweep.assert_equals(tiny_alone)
 
 
+def test_mpich_starts_on_several_nodes_whatever_lies_in_freed_memory(sweep_of, tiny_alone):
+    litter = (
+        "from hpcoop.sweep import launcher\n"
+        "def world(plain=launcher.world):\n"
+        "    launcher.load_mpi()\n"
+        "    kept = [b'j' * n for n in range(1100, 9000, 16) for _ in range(3)][::2]\n"
+        "    return plain()\n"
+        "launcher.world = world"
+    )
+    sweep_of(TINY).finish(on_three_nodes("srun-pmi2"), prelude=litter).assert_equals(tiny_alone)
+
+
 def test_the_comparison_notices_another_seed(sweep_of, tiny_alone):
     sweep = sweep_of(TINY.replace("seed = 5", "seed = 6")).finish([WHEEL])
     with pytest.raises(AssertionError):
