@@ -30,8 +30,10 @@ def test_a_signalled_job_requeues_itself_and_finishes(sweep_of, mixed_alone, scr
 
 def test_slurm_warns_of_the_time_limit_and_requeues_are_capped(sweep_of):
     sweep = sweep_of(ENDLESS)
+    batch = Batch("metastability.sbatch", sweep, MAX_REQUEUES="0")
+    wait_for(lambda: sweep.is_computing() or batch.has_ended())
     # The warning is due 5 minutes before the limit, and Slurm looks at the clock twice a minute.
-    batch = Batch("metastability.sbatch", sweep, "--time=6", MAX_REQUEUES="0")
+    slurm("scontrol", "update", f"JobId={batch.id}", "TimeLimit=5")
     assert batch.outcome() == ("FAILED", 75, 0), sweep.log
     assert "Stopped by SIGUSR1" in sweep.log
 
