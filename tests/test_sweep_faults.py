@@ -10,6 +10,7 @@ from sweeping import differing, finish, job_text, journalled, long_job, start, s
 
 import hpcoop
 from hpcoop.store import journal
+from hpcoop.sweep import watchdog
 from hpcoop.sweep.ranks import describe
 
 HOST = socket.gethostname()
@@ -92,6 +93,30 @@ def test_a_rank_that_comes_back_works_again(tmp_path):
 
 
 @needs_mpi
+def test_a_rank_0_that_only_deals_stops_when_all_others_are_lost(tmp_path):
+    crowd = "from hpcoop.sweep import run; run.MOST_RANKS_WITH_A_COMPUTING_MASTER = 1"
+    program = on_rank(1, computing(FREEZE), everywhere=crowd)
+    options = "--lost-after=2", "--threads=1"
+    process = start(tmp_path / "a.h5", ENDLESS, *options, launcher=ranks(2), program=program)
+    status, errors = finish(process)
+    assert status == 75
+    assert "Stopped by the loss of every rank that computes" in errors
+
+
+@pytest.mark.parametrize("order", [(0, 2), (2, 0)])
+def test_the_status_of_rank_0_outranks_that_of_a_rank_that_was_cut_off(
+    tmp_path, monkeypatch, order
+):
+    (file := tmp_path / "status").touch()
+    monkeypatch.setenv("HPCOOP_STATUS_FILE", str(file))
+    for rank in order:
+        monkeypatch.setenv("PMI_RANK", str(rank))
+        monkeypatch.setattr(watchdog, "_concluded", [])
+        watchdog.conclude(75 if rank else 0, record=True)
+    assert file.read_text().split()[0] == "0"
+
+
+@needs_mpi
 def test_a_stop_does_not_wait_for_a_frozen_rank(tmp_path):
     path = tmp_path / "a.h5"
     program = on_rank(1, computing(FREEZE), everywhere="ranks.ANSWER_SECONDS = 1")
@@ -132,6 +157,31 @@ def test_a_stop_ends_a_sweep_that_hangs_where_no_handler_can_run(tmp_path):
     status, errors = finish(start(tmp_path / "a.h5", ENDLESS, program=("-c", program)))
     assert status == 75
     assert f"Stopped by SIGTERM. Rank 0 on {HOST} was still busy" in errors
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "journal.SYNC_SECONDS = -1\n"
+        "output.Output.begin = lambda *given: setattr(os, 'fsync', hang)",
+        "output.Output.begin = lambda *given: setattr(lock.Claim, '_content', hang) or hang()",
+    ],
+    ids=["in its journal", "in its main thread"],
+)
+def test_rank_0_says_so_if_its_disk_hangs(tmp_path, lines):
+    program = (
+        "import os, time\n"
+        "from hpcoop.store import journal, lock\n"
+        "from hpcoop.sweep import command, output\n"
+        "def hang(*given): time.sleep(120); os._exit(1)\n"
+        f"{lines}\ncommand.sweep()"
+    )
+    process = start(tmp_path / "a.h5", ENDLESS, "--lost-after=0.5", program=("-c", program))
+    try:
+        assert any(f"does not answer rank 0 on {HOST}" in line for line in process.stderr)
+    finally:
+        process.kill()
+        finish(process)
 
 
 @needs_mpi
@@ -198,6 +248,17 @@ def test_a_fault_of_ours_does_not_promise_that_the_command_carries_on(
     monkeypatch.setattr("hpcoop.tasks.fixation.FixationTask.run", lambda *given: 1 / 0)
     assert sweep(tmp_path / "a.h5", ENDLESS) == 1
     assert "carries on" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_command_that_would_discard_the_work_is_not_said_to_carry_on(tmp_path, overwrite):
+    process = start(tmp_path / "a.h5", ENDLESS, *(["--overwrite"] if overwrite else []))
+    assert any("with seed" in line for line in process.stderr)
+    process.terminate()
+    status, errors = finish(process)
+    assert status == 75
+    assert ("the same command carries on" in errors) != overwrite
+    assert ("the same command without --overwrite carries on" in errors) == overwrite
 
 
 def test_ranks_are_named_in_spans_by_host():

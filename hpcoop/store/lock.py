@@ -13,6 +13,7 @@ reads anything.
 import contextlib
 import errno
 import json
+import math
 import os
 import random
 import secrets
@@ -59,6 +60,7 @@ class Claim:
         self._folder = journal.folder_of(result)
         self.path = self._folder / f"{secrets.token_hex(8)}.claim"
         self._is_held = self.is_lost = False
+        self._writing_since = math.inf
         self._released = threading.Event()
         self._beating = threading.Thread(target=self._beat, daemon=True)
         self._owner = {
@@ -122,6 +124,10 @@ class Claim:
                 f"another sweep has taken over {self._result}, or its journal was removed"
             ) from None
 
+    def seconds_held_up(self) -> float:
+        """How long the heartbeat that is being written has taken so far."""
+        return max(0.0, time.monotonic() - self._writing_since)
+
     def _stake(self) -> None:
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
@@ -136,12 +142,14 @@ class Claim:
         beat = 0
         while not self._released.wait(BEAT_SECONDS):
             beat, was_held = beat + 1, self._is_held
+            self._writing_since = time.monotonic()
             try:
                 # Opened each time, because NFS shows a write to others when the file is closed.
                 with self.path.open("rb+") as file:
                     file.write(self._content(beat))
             except OSError as error:
                 self.is_lost = was_held and _is_gone(error)
+            self._writing_since = math.inf
 
     def _content(self, beat: int) -> bytes:
         return json.dumps({**self._owner, "beat": beat}).encode()

@@ -12,7 +12,7 @@ import click
 from hpcoop.checks import MAX_THREADS
 from hpcoop.sweep import launcher, watchdog
 from hpcoop.sweep.ranks import LOST_AFTER, START_SECONDS
-from hpcoop.sweep.stopping import StopRequest
+from hpcoop.sweep.stopping import StopRequest, same_command
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -91,7 +91,7 @@ def sweep(
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     launch = None if alone else launcher.detect()
     rank = launch.rank if launch else 0
-    with watchdog.watching(stop_request, rank):
+    with watchdog.watching(stop_request, rank, same_command(overwrite)):
         from hpcoop.sweep.run import SweepOptions, run
 
         output = output or Path(f"{job.stem}.h5")

@@ -7,7 +7,6 @@ messages, signals and progress. The units of a lost rank are dealt again, which 
 from collections import deque
 from collections.abc import Callable
 
-from hpcoop import terminal
 from hpcoop.sweep.messages import Advance, Back, Close, Closed, Failure, Lost, Report, Unit
 from hpcoop.sweep.ranks import NAP, Ranks
 from hpcoop.sweep.schedule import Schedule
@@ -50,7 +49,8 @@ class Master:
         )
         self._set_aside = {rank: threads[rank] for rank in ranks.lost}  # idle threads, by rank
         self._dealt: list[dict[int, Unit]] = [{} for _ in threads]  # by rank and number
-        self._is_dealing, self._has_warned = True, False
+        self._only_deals = not threads[0]
+        self._is_dealing = True
         self.failure: Failure | None = None
 
     def run(self, stop_request: StopRequest, tick: Callable[[], None]) -> None:
@@ -69,6 +69,8 @@ class Master:
                 self._deal()
                 tick()
                 self._listen(patient=not (self._free and schedule.has_more))
+                if self._only_deals and self._ranks.are_all_silent:
+                    stop_request.ask("the loss of every rank that computes")
                 if stop_request.reason:
                     break
         except OSError as error:
@@ -95,10 +97,6 @@ class Master:
         wait = QUIET_NAP if self._ranks.size == 1 else self._ranks.messenger.nap(NAP)
         if (news := self._workers.news(wait if patient and not mail else 0)) is not None:
             self._handle(0, news)
-        if self._workers.seconds_held_up() > self._ranks.lost_after and not self._has_warned:
-            self._has_warned = True
-            here = self._ranks.describe([0])
-            terminal.say(f"Warning: the file system does not answer {here}, which has to wait.")
 
     def _handle(self, rank: int, message: object) -> None:
         match message:

@@ -50,6 +50,8 @@ class Follower:
         What it has been asked itself, which it passes on to rank 0.
     lost_after
         The seconds of silence after which rank 0 takes it for lost.
+    again
+        Words for the command that goes on with the sweep.
     """
 
     def __init__(
@@ -59,9 +61,10 @@ class Follower:
         threads: int,
         stop_request: StopRequest,
         lost_after: float,
+        again: str,
     ) -> None:
         self._messenger, self._writers, self._threads = messenger, writers, threads
-        self._stop_request, self._lost_after = stop_request, lost_after
+        self._stop_request, self._lost_after, self._again = stop_request, lost_after, again
         self._patience = MASTER_PATIENCE * lost_after
         self._workers: WorkerPool | None = None
         self._busy = 0
@@ -144,7 +147,7 @@ class Follower:
             return
         terminal.say(
             f"Error: rank {self._messenger.rank} has lost rank 0 on {self._master_host}: {why}. "
-            f"{watchdog.KEPT}"
+            f"Finished work is kept, and {self._again} carries on."
         )
         watchdog.conclude(terminal.STOPPED, record=True)
         if self._workers:
@@ -168,5 +171,8 @@ class Follower:
                 raise RuntimeError("the other ranks have not come to the next step")
             self._sleep(min(QUIET_NAP / 5, waited / 8))
         self._beat()
-        complaint = f"Error: rank {self._messenger.rank} is stuck in the parallel write."
+        complaint = (
+            f"Error: rank {self._messenger.rank} on {socket.gethostname()} is stuck in the "
+            f"parallel write. Finished work is kept: run {self._again}, and add --serial-write."
+        )
         return watchdog.deadline(max(START_SECONDS, self._patience), complaint)

@@ -4,11 +4,10 @@ import contextlib
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from hpcoop import terminal
-from hpcoop.kernels import cache
 from hpcoop.sweep.schedule import Schedule
 
 BAR_SECONDS = 0.2
@@ -18,14 +17,14 @@ COMPILING = "Compiling the engines, once for each kind of CPU. It takes a while.
 
 
 @contextlib.contextmanager
-def noting_compilation(quiet: bool) -> Iterator[None]:
-    """Say so if a kernel is compiled within the block, unless the sweep is to be ``quiet``."""
+def noting(happens: Callable[[], bool], text: str) -> Iterator[None]:
+    """Say a ``text`` once if something ``happens`` within the block, even while that is stuck."""
     left = threading.Event()
 
     def watch() -> None:
-        while not (quiet or left.wait(BAR_SECONDS)):
-            if cache.is_compiling():
-                terminal.say(COMPILING)
+        while not left.wait(BAR_SECONDS):
+            if happens():
+                terminal.say(text)
                 return
 
     threading.Thread(target=watch, daemon=True).start()

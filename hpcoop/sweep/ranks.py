@@ -77,6 +77,11 @@ class Ranks:
         self._quiet.set()
         self._beating.join()
 
+    @property
+    def are_all_silent(self) -> bool:
+        """Whether there are other ranks, and none of them gives a sign of life."""
+        return 0 < len(self.others) == len(self.lost) and not self._held_up
+
     def tell_all(self, message: object) -> None:
         """Send a ``message`` to the other ranks. A lost one reads it if it comes back."""
         for rank in self.others:

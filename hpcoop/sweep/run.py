@@ -15,10 +15,11 @@ from hpcoop.sweep.job import read_job
 from hpcoop.sweep.messages import Failure, Start, Survey
 from hpcoop.sweep.messenger import Messenger
 from hpcoop.sweep.ranks import LOST_AFTER, Ranks
-from hpcoop.sweep.stopping import Interrupted, StopRequest
+from hpcoop.sweep.stopping import Interrupted, StopRequest, same_command
 from hpcoop.terminal import DONE, FAILED, STOPPED, counted
 
 if TYPE_CHECKING:
+    from hpcoop.store.journal import Journal
     from hpcoop.store.lock import Claim
     from hpcoop.sweep.output import Output
     from hpcoop.sweep.schedule import Schedule
@@ -39,6 +40,11 @@ class SweepOptions:
     alone: bool = False
     serial_write: bool = False
     lost_after: float = LOST_AFTER
+
+    @property
+    def again(self) -> str:
+        """Words for the command that goes on with this sweep."""
+        return same_command(self.overwrite)
 
     def say(self, text: str) -> None:
         """Print ``text``, unless the sweep is to be quiet."""
@@ -67,7 +73,7 @@ def run(options: SweepOptions, stop_request: StopRequest) -> int:
             from hpcoop.sweep.follower import Follower
 
             return Follower(
-                messenger, team.writers, threads[0], stop_request, options.lost_after
+                messenger, team.writers, threads[0], stop_request, options.lost_after, options.again
             ).run()
         if messenger.size > MOST_RANKS_WITH_A_COMPUTING_MASTER:
             threads[0] -= 1  # dealing is then work enough for a core
@@ -76,7 +82,11 @@ def run(options: SweepOptions, stop_request: StopRequest) -> int:
         if team.comm is not None:
             watchdog.conclude(status, record=True)
             if not ranks.dismiss(status):
-                watchdog.end_job(status, "Aborting MPI, as some ranks cannot end by themselves.")
+                watchdog.end_job(
+                    status,
+                    "Aborting MPI, as some ranks cannot end by themselves. Whatever the launcher "
+                    f"reports, the sweep's own exit status is {status}.",
+                )
         return status
     except BaseException as error:
         if team.comm is None:
@@ -95,6 +105,7 @@ class _Sweep:
     ranks: Ranks
     threads: list[int]
     may_write_together: bool = False
+    journal: "Journal | None" = None
 
     def run(self) -> int:
         try:
@@ -111,14 +122,20 @@ class _Sweep:
         with self.stop_request.interruptible():
             job = read_job(options.job)
             # Imported late, so that a mistake in the job is reported at once.
+            from hpcoop.kernels import cache
             from hpcoop.store.lock import Claim
             from hpcoop.sweep import output, progress
 
             path = output.checked_path(options.output, options.job)
             if not options.dry_run:  # before planning, which may take minutes
                 claim = held.enter_context(Claim(path))
+                here = self.ranks.describe([0])
+                warning = f"Warning: the file system does not answer {here}, which has to wait."
+                held.enter_context(progress.noting(lambda: self._is_held_up(claim), warning))
                 self._survey(path.parent, claim)
-            with progress.noting_compilation(options.quiet):
+            with progress.noting(
+                lambda: not options.quiet and cache.is_compiling(), progress.COMPILING
+            ):
                 plan = output.plan_for(job, path, options.overwrite)
             if options.dry_run:
                 from hpcoop.sweep.dry_run import forecast
@@ -140,6 +157,10 @@ class _Sweep:
         began = time.monotonic()
         status = self._save(result, *self._compute(result, claim, held), claim)
         return _verdict(options, result, time.monotonic() - began) if status == DONE else status
+
+    def _is_held_up(self, claim: "Claim") -> bool:
+        waits = [each.seconds_held_up() for each in (claim, self.journal) if each]
+        return max(waits) > self.options.lost_after
 
     def _survey(self, folder: Path, claim: "Claim") -> None:
         """Refuse a folder that some rank cannot use, and choose who will write the result."""
@@ -169,7 +190,7 @@ class _Sweep:
         from hpcoop.sweep.workers import WorkerPool
 
         plan, ranks, threads = result.plan, self.ranks, self.threads
-        journal = Journal(result.source.folder)
+        journal = self.journal = Journal(result.source.folder)
         schedule = Schedule(plan, result.completed, sum(threads), result.read_block, journal)
         where = counted(sum(threads), "thread")
         if ranks.size > 1:
@@ -199,25 +220,25 @@ class _Sweep:
         from hpcoop.store.journal import Unreadable
 
         state = f"{schedule.done:,} of {counted(schedule.total, 'computation')} done"
-        kept = f"Finished work is kept ({state})"
+        kept, again = f"Finished work is kept ({state})", self.options.again
         try:
             if failure is None and schedule.finished:
                 result.save(together=self.may_write_together)
             elif failure is None and not self.ranks.lost:  # a lost rank may have unreported work
                 result.save(together=False, hasty=True)
         except Unreadable as error:
-            terminal.say(f"Error: {error}. The same command computes that part again.")
+            terminal.say(f"Error: {error}.\n{kept}, and {again} computes that part again.")
             return STOPPED if self.ranks.lost else FAILED  # a dead node takes its buffers with it
         except OSError as error:
             failure = Failure(f"cannot write the result: {terminal.explain(error)}", True)
         claim.confirm()
         if failure is not None:
-            then = " Once that is mended, the same command carries on."
-            terminal.say(f"Error: {failure.text}\n{kept}.{then if failure.is_external else ''}")
+            then = f" Once that is mended, {again} carries on." if failure.is_external else ""
+            terminal.say(f"Error: {failure.text}\n{kept}.{then}")
             return FAILED
         if not schedule.finished:
             reason = self.stop_request.reason
-            terminal.say(f"Stopped by {reason}. {kept}, and the same command carries on.")
+            terminal.say(f"Stopped by {reason}. {kept}, and {again} carries on.")
             return STOPPED
         result.clear_journals(claim)
         return DONE
@@ -237,7 +258,7 @@ def _verdict(options: SweepOptions, result: "Output", seconds: float) -> int:
             f"Error: {counted(len(failures), 'point')} failed in [{first.kind}], "
             f"{'the first ' if failures[1:] else ''}at {plan.describe(first.point)}: {cause}\n"
             f"All others are finished and stay in {options.output}. Give another method in the "
-            "job, and the same command computes only what failed."
+            f"job, and {options.again} computes only what failed."
         )
         return FAILED
     options.say(f"Done in {terminal.duration(seconds)}: {options.output}")

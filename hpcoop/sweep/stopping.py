@@ -88,6 +88,11 @@ class StopRequest:
             raise Interrupted
 
 
+def same_command(overwrite: bool) -> str:
+    """Words for the command that goes on with a sweep, whether told to ``overwrite`` or not."""
+    return "the same command without --overwrite" if overwrite else "the same command"
+
+
 def _interrupt_main_thread() -> None:
     if hasattr(signal, "pthread_kill"):  # which also ends a wait in a system call
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)

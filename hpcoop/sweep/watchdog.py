@@ -21,7 +21,6 @@ from hpcoop.sweep.stopping import SIGNALS, StopRequest
 STOP_SECONDS = 30.0  # from a request to stop until rank 0 ends the job, whatever it is doing
 LAST_SECONDS = 15.0  # after that, for the other ranks to end it
 STATUS_FILE = "HPCOOP_STATUS_FILE"
-KEPT = "Finished work is kept, and the same command carries on."
 _TICK_SECONDS = 0.25
 _LONGEST_TIMER = 1e6
 
@@ -29,7 +28,7 @@ _concluded: list[int] = []
 
 
 @contextlib.contextmanager
-def watching(stop_request: StopRequest, rank: int) -> Iterator[None]:
+def watching(stop_request: StopRequest, rank: int, again: str) -> Iterator[None]:
     """A context, for the main thread, that cannot last long after a request to stop.
 
     Parameters
@@ -39,6 +38,8 @@ def watching(stop_request: StopRequest, rank: int) -> Iterator[None]:
         in a library.
     rank
         Ranks other than 0 leave rank 0 the time to end the job in order.
+    again
+        Words for the command that goes on with the sweep.
     """
     signals, sender = socket.socketpair()
     sender.setblocking(False)
@@ -56,7 +57,9 @@ def watching(stop_request: StopRequest, rank: int) -> Iterator[None]:
             f"Stopped by {stop_request.reason}. Rank {rank} on {socket.gethostname()} was still "
             f"busy or waiting after {stop_request.age:.0f} s."
         )
-        end_job(terminal.STOPPED, complaint if _concluded else f"{complaint} {KEPT}")
+        if not _concluded:
+            complaint += f" Finished work is kept, and {again} carries on."
+        end_job(terminal.STOPPED, complaint)
 
     watcher = threading.Thread(target=wait_then_end, daemon=True)
     before = signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)
@@ -102,15 +105,17 @@ def conclude(status: int, *, record: bool) -> None:
     status
         The exit status. Only the first call counts.
     record
-        Whether to add it to the batch script's file. A launcher that has had to kill a rank
-        reports that kill instead.
+        Whether to write it to the batch script's file, whose first line counts. A launcher that
+        has had to kill a rank reports that kill instead.
     """
     if _concluded:
         return
     _concluded.append(status)
     if record and (path := os.environ.get(STATUS_FILE)):
+        # Rank 0 has the last word: a rank that was cut off may have given up long before.
+        is_master = (launch := launcher.detect()) is None or launch.rank == 0
         with contextlib.suppress(OSError):
-            file = os.open(path, os.O_WRONLY | os.O_APPEND)
+            file = os.open(path, os.O_WRONLY | os.O_APPEND | (os.O_TRUNC if is_master else 0))
             os.write(file, b"%d\n" % status)
             os.close(file)
 
