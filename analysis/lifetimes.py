@@ -19,7 +19,7 @@ def mark_limits(ax: Axes) -> None:
     for steps, name in limits.items():
         ax.axhline(steps, color="0.4", linestyle="--", linewidth=0.8, zorder=1)
         place = ax.get_yaxis_transform()
-        ax.annotate(name, (0.99, steps), (0, 2), place, "offset points", ha="right", color="0.3")
+        ax.annotate(name, (0.01, steps), (0, 2), place, "offset points", color="0.3")
 
 
 def draw(run: paper.Run) -> None:
@@ -30,7 +30,8 @@ def draw(run: paper.Run) -> None:
         for ax, kind in zip(axes, ("cycle", "torus"), strict=True):
             rows = lifetimes[lifetimes["graph"].str.startswith(kind)]
             mark_limits(analysis.plot_lifetimes(rows, x, ax=ax))
-            titles.append(f"segregated {kind}" if job == "size" else rows["graph"].iloc[0])
+            graph = rows["graph"].iloc[0]
+            titles.append(f"segregated {kind}" if job == "size" else f"{graph}, by swaps")
             if job == "mixing":
                 for row in rows.itertuples():
                     place = row.sci, row.steps

@@ -53,7 +53,7 @@ def growth() -> None:
     print("| graph | exact | splitting | CPU seconds | the same for a 20% error |")
     print("| --- " * 5 + "|")
     costs, logarithms = [], []
-    for sites in (40, 80, 160, 320, 640):
+    for sites in (40, 80, 160, 300):
         model = segregated(f"cycle:{sites}", sigma=0.3, game=hpcoop.games.Constant(1.02, -0.3))
         timed(model, max_minutes=0.01)
         (seconds, found), exact = timed(model, rel_error=REL_ERROR), hpcoop.lifetime(model, "exact")
