@@ -4,7 +4,7 @@ VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 BIN = $(VENV)/bin
 
-.PHONY: help quickstart test lint parallel test-cluster paper paper-quick lifetimes benchmark verify soak
+.PHONY: help quickstart test lint parallel test-cluster paper paper-quick lifetimes patches benchmark verify soak
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -30,6 +30,9 @@ paper-quick: $(VENV)/.with-mpich,formats ## the same at smaller sizes, in result
 
 lifetimes: $(VENV)/.with-mpich,formats ## run the jobs on lifetimes, and draw their two figures
 	$(BIN)/python analysis/lifetimes.py
+
+patches: $(VENV)/.with-mpich,formats ## run the job on patch sizes of a large torus, and draw its figure
+	$(BIN)/python analysis/patches.py
 
 benchmark: $(VENV)/.with-mpich,formats ## time the engines beside a plain C program
 	$(BIN)/python benchmarks/speed.py

@@ -19,7 +19,7 @@ _HOMES = {
     "sci": "space.correlation",
     "FixationResult": "tasks.fixation",
     "fixation_probability": "tasks.fixation",
-    "FixationMap": "tasks.site_map",
+    "FixationMap": "tasks.site_map_result",
     "fixation_map": "tasks.site_map",
     "SeriesResult": "tasks.series_kind",
     "time_series": "tasks.series",

@@ -21,9 +21,10 @@ from hpcoop.model.parameters import (
 )
 from hpcoop.space import correlation
 from hpcoop.space.readers import Landscape
-from hpcoop.tasks import site_map
 from hpcoop.tasks.fixation_kind import FixationRequest
+from hpcoop.tasks.site_map import MapTask
 from hpcoop.tasks.site_map_kind import MapRequest, outcome_words
+from hpcoop.tasks.site_map_result import FixationMap, cause
 from hpcoop.terminal import duration
 from hpcoop.theory import threshold
 from hpcoop.threads import checked_threads
@@ -80,7 +81,7 @@ class Prediction:
         if map_error is not None:
             map_error = checks.number("map_error", map_error, 1e-12, 1)
         self._map_request = MapRequest(method, rel_error=map_error) if with_map else None
-        self.site_map: site_map.FixationMap | None = None
+        self.site_map: FixationMap | None = None
         self.figures: dict[str, Any] = {
             **{"graph": self._graph.name, "sites": self._graph.size},
             **{"mean": float(self._values.mean()), "alpha": alpha, "seed": seed},
@@ -142,7 +143,7 @@ class Prediction:
         if self._map_request is None:
             return
         request = dataclasses.replace(self._map_request, target=self._odds.target)
-        task = site_map.MapTask(self._model, request, self._effort.seed)
+        task = MapTask(self._model, request, self._effort.seed)
         if not self._effort.allows(seconds := task.cost().seconds):
             wait = f"is estimated to take {self._effort.in_words(seconds)}"
             yield "by site", f"not computed: it {wait}; raise --max-minutes, or give a --target"
@@ -158,7 +159,7 @@ class Prediction:
             how = f"{runs}, with a typical error of {found.rel_error:.1%} of the mean (--map-error)"
         yield "by site", f"chance of {outcome_words(found.target)}: {how}"
         if not found.converged:
-            yield "warning", f"The chances by site are doubtful: {site_map.cause(found)}."
+            yield "warning", f"The chances by site are doubtful: {cause(found)}."
 
     def _threshold(self) -> Iterator[Line]:
         if self._settings["game"] not in GOODS:  # it has no b and c

@@ -129,7 +129,7 @@ class Odds:
             yield from self._whichever_is_quick()
 
     def _whichever_is_quick(self) -> Iterator[Line]:
-        if self._sites < 2 * _USUAL_TARGETS[-1]:
+        if self._sites < 2 * _USUAL_TARGETS[-1] or not self._effort.seconds:
             yield from self._answer(self._planned(None), self.figures)
         elif not self._fixation_is_quick():
             seconds = self.figures["estimated_cpu_seconds"] = _forecast(self._planned(None))

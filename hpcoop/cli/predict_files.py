@@ -12,8 +12,8 @@ from hpcoop.checks import InputError
 from hpcoop.space.readers import Landscape
 from hpcoop.space.readers.georeference import write_geotiff
 from hpcoop.space.readers.options import optional_library
-from hpcoop.tasks.site_map import FixationMap
 from hpcoop.tasks.site_map_kind import outcome_words
+from hpcoop.tasks.site_map_result import FixationMap
 
 _PICTURES = (".png", ".pdf", ".svg")
 _TIFFS = (".tif", ".tiff")

@@ -6,7 +6,6 @@ a site, and each further one doubles the total. So a request for more keeps the 
 
 import math
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -21,13 +20,13 @@ from hpcoop.engines.events import EventRuns
 from hpcoop.kernels.front_runs import GAINED
 from hpcoop.model import Model, checked_model
 from hpcoop.model.invasion import invasion_of
-from hpcoop.tasks import intervals, site_estimator
+from hpcoop.tasks import site_estimator
 from hpcoop.tasks.fixation_kind import AUTO, DEFAULT_MAX_RUNS, FixationRequest
-from hpcoop.tasks.intervals import Floats
 from hpcoop.tasks.local import complete
 from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task
 from hpcoop.tasks.site_estimator import SiteEstimate, SiteTotals, relative_error
 from hpcoop.tasks.site_map_kind import KIND, MapRequest
+from hpcoop.tasks.site_map_result import FixationMap, cause
 from hpcoop.tasks.target import find_target
 from hpcoop.tasks.work import Batch, Blocks, Work
 from hpcoop.terminal import duration
@@ -43,47 +42,6 @@ _FEWEST_STRIPS, _WIDEST_STRIP = 32, 2048
 _FEWEST_RUNS_TO_JUDGE = 4000  # in all, before the error is compared with rel_error
 _TARGET_ERROR = 0.01  # target="auto" serves this error at least, as means over regions are precise
 _SUMS = ("scores", "squares", "unfinished")
-
-
-@dataclass(frozen=True, eq=False)
-class FixationMap:
-    """What ``fixation_map`` found.
-
-    Attributes
-    ----------
-    rho, stderr : array
-        The chance of success from each site, and its standard error, which is 0 only if it is
-        exact. The error allows for unfinished runs, which ``rho`` counts as lost.
-    target : int or None
-        None if success is fixation. Otherwise it is establishment: reaching this many sites.
-    mean, mean_stderr : float
-        The mean over all sites, taken before clipping, and its standard error.
-    rel_error : float
-        The root mean square of ``stderr``, over ``mean``.
-    clipping : float
-        A site's estimate can fall outside [0, 1], and is then moved to the nearer end. That brings
-        it closer to the truth, but shifts the mean of ``rho`` by this amount.
-    runs, unfinished : int
-        The total number of runs, and a weighted count of those that outlasted ``max_steps``.
-    converged : bool
-        False if runs were unfinished, fewer than 30 were won or lost in all, or the ``rel_error``
-        that was asked for is out of reach.
-    method : str
-    seed : int
-    """
-
-    rho: Floats
-    stderr: Floats
-    target: int | None
-    mean: float
-    mean_stderr: float
-    rel_error: float
-    clipping: float
-    runs: int
-    unfinished: int
-    converged: bool
-    method: str
-    seed: int
 
 
 def fixation_map(
@@ -137,26 +95,6 @@ def fixation_map(
         remedy = "raise max_steps, or give a smaller target" if result.unfinished else remedy
         warnings.warn(f"{cause(result)}: {remedy}", RuntimeWarning, stacklevel=2)
     return result
-
-
-def cause(result: FixationMap) -> str:
-    """Why a map has not converged.
-
-    Parameters
-    ----------
-    result : FixationMap
-    """
-    if result.unfinished:
-        return (
-            f"about {result.unfinished:,} of {result.runs:,} runs were unfinished and count as "
-            "lost, which widens the errors"
-        )
-    if min(result.mean, 1 - result.mean) * result.runs < intervals.FEW:
-        return (
-            f"fewer than {intervals.FEW} of {result.runs:,} runs were won, or fewer were lost, so "
-            "the errors are only bounds"
-        )
-    return f"the relative error is still {result.rel_error:.2g} after {result.runs:,} runs"
 
 
 def _refuse_a_long_wait(task: "MapTask") -> None:
