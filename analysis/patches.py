@@ -47,7 +47,8 @@ def draw(run: paper.Run) -> None:
     axes[0].set_ylabel(f"{style.RATIO} of establishment")
     axes[1].set_xlabel(style.label("sci"))
     axes[1].set_xscale("symlog", linthresh=1e4)
-    axes[0].legend(loc="best")
+    axes[1].set_xlim(3 * min(table["sci"].min(), -1e4), 3 * table["sci"].max())
+    axes[1].legend(loc="upper left")
     paper.letter(axes, ["Against the size of patches", "Against SCI"])
     run.save(figure, "patches")
 
