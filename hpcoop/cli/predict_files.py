@@ -97,7 +97,7 @@ def _draw(path: Path, name: str, landscape: Landscape, found: FixationMap | None
     axes[0].set_title(f"{name}, {graph.size:,} sites", parse_math=False)
     if found is not None:
         draw_chances(graph, found.rho, found.target, axes[1])
-        how = f"each site good to about {found.rel_error:.1%}" if found.runs else "exact"
+        how = f"typical error {found.rel_error:.1%} of the mean" if found.runs else "exact"
         axes[1].set_title(f"Where to start ({how if found.converged else 'doubtful'})")
     figure.savefig(path, dpi=150)
 
