@@ -14,6 +14,8 @@ import hpcoop
 from .rig import ENDLESS, FITTING, MIXED, Sweep, instead_on_rank, launch, wait_for
 
 RAISE = "raise RuntimeError('a bit has flipped')"
+# Where the last start is known to be dead, its claim need not be watched for long.
+BRISK = "from hpcoop.store import lock; lock.WATCH_SECONDS = 0.2"
 
 
 @pytest.mark.parametrize(
@@ -46,7 +48,7 @@ def test_kills_at_random_moments_change_no_number(sweep_of, mixed_alone, seed):
         tasks, sign = chance.randint(2, 4), chance.choice(["*.claim", "*.journal", "*.journal"])
         delay, victims = chance.uniform(0, 0.3), chance.choice([1, tasks])
         earlier = sweep.work_files(sign)
-        sweep.start(launch(launcher, tasks))
+        sweep.start(launch(launcher, tasks), prelude=BRISK)
         wait_for(lambda: sweep.work_files(sign) - earlier or sweep.process.poll() == 0)  # noqa: B023
         time.sleep(delay)
         ranks = sweep.ranks()
@@ -58,7 +60,7 @@ def test_kills_at_random_moments_change_no_number(sweep_of, mixed_alone, seed):
         if sweep.out.exists():
             hpcoop.load(sweep.out)  # must open, whenever the kill came
     assert cut_short
-    sweep.finish(launch("srun-pmix", 4))
+    sweep.finish(launch("srun-pmix", 4), prelude=BRISK)
     sweep.assert_equals(mixed_alone)
 
 
