@@ -59,8 +59,8 @@ class SiteMap(TaskKind):
     array_columns: ClassVar = {"site": 0, "rho": math.nan, "rho_stderr": math.nan}
     leading = (*array_columns, "method", *columns)
     remedy = (
-        "Unfinished runs need a larger max_steps or a target, few successes more runs, and "
-        "rel_error a larger max_runs."
+        "Few successes need more runs, and rel_error a larger max_runs. Unfinished runs need a "
+        "larger max_steps or a target, and another output."
     )
 
     def task(self, model: Model, options: Options, seed: int, choices: Choices) -> Task:
