@@ -1,6 +1,7 @@
 """A cache is only a cache: no state of it stops a run, and many processes compile once."""
 
 import errno
+import gc
 import importlib.util
 import os
 import platform
@@ -48,6 +49,12 @@ def was_compiled(triple):
 
 def entries(folder):
     return sorted(folder.rglob("toy.triple*"))
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was(fresh):
+    before = gc.get_threshold()
+    assert was_compiled(fresh())
+    assert gc.get_threshold() == before
 
 
 def test_a_second_start_compiles_nothing(fresh):

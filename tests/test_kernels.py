@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -31,6 +32,14 @@ def test_each_word_of_a_vector_follows_numpys_sfc64():
     sources, out = [np.random.SFC64(seed) for seed in (1, 2)], np.zeros((100, 2), np.uint64)
     fill(np.stack([source.state["state"]["state"] for source in sources], axis=1), out)
     np.testing.assert_array_equal(out.T, [source.random_raw(100) for source in sources])
+
+
+def test_a_default_call_compiles_only_the_engine_that_it_uses():
+    script = "import hpcoop; hpcoop.fixation_probability(hpcoop.Model('torus:10x10'), seed=1)"
+    log = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}, text=True
+    )
+    assert re.findall(r"data (?:saved to|loaded from) .*[/\\](\w+)\.", log) == ["lane_runs"]
 
 
 # Numbers that depend on all of a random stream, by the engine and version that a sweep records.

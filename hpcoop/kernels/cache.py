@@ -26,6 +26,8 @@ import numpy as np
 from numba.core import caching, serialize, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 
+from hpcoop.kernels.compiler import fewer_collections
+
 BEAT_SECONDS = 0.5
 SILENT_SECONDS = 15.0  # a marker that stays unchanged this long was left by a killed process
 LONGEST_WAIT = 600.0
@@ -97,7 +99,7 @@ class KernelCache:
         """Numba calls this before it compiles again. An entry's name says if it still holds."""
 
     def _compile_and_tidy(self, signature: Any) -> Any:
-        with global_compiler_lock, self._until_compiled:
+        with global_compiler_lock, fewer_collections(), self._until_compiled:
             return self._compile(signature)
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:

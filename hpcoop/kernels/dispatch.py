@@ -4,6 +4,8 @@ from typing import Any
 
 from numba import extending
 
+from hpcoop.kernels.jit import INLINED_OPTIONS
+
 
 def by_class(forms: dict[type, Any]) -> Any:
     """A function for kernels whose form is chosen by the class of its first argument.
@@ -17,9 +19,7 @@ def by_class(forms: dict[type, Any]) -> Any:
     def function(*args: Any) -> Any:
         raise TypeError("only kernels can call this function")
 
-    options = next(iter(forms.values())).targetoptions.copy()
-
-    @extending.overload(function, jit_options=options, strict=False)
+    @extending.overload(function, jit_options=INLINED_OPTIONS, strict=False)
     def choose(*args: Any) -> Any:
         return forms[args[0].instance_class].py_func
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.dispatch import by_class
-from hpcoop.kernels.jit import inlined, kernel
+from hpcoop.kernels.jit import inlined, subroutine
 from hpcoop.kernels.lane_links import Links
 from hpcoop.kernels.lane_rules import Births, Contest, Tables
 from hpcoop.kernels.vectors import add_product, element, load, repeat, store, where
@@ -129,7 +129,7 @@ def _sums_over_sites(drift: Drift, resident: int, potential: int) -> tuple[Any, 
     return exponent, rises, falls
 
 
-@kernel
+@subroutine
 def add_drift(
     tables: Tables, drift: Drift, resident: int, scale: float, totals: NDArray[np.float64]
 ) -> None:

@@ -84,7 +84,7 @@ def _witness(ladders: Ladders, lanes: Lanes, ladder: int, height: float) -> Any:
 @inlined
 def passes(ladders: Ladders, lanes: Lanes, site: int, height: float) -> Any:
     """The lanes in which a site passes at this height."""
-    passed = _witness(ladders, lanes, site, height)
+    passed = _witness(ladders, lanes, np.uint64(site), height)
     if ladders.for_cooperators:
         as_cooperator = _witness(ladders, lanes, site + ladders.for_cooperators, height)
         passed = mix(load(lanes.state, site, lanes.words), passed, as_cooperator)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.dispatch import by_class
-from hpcoop.kernels.jit import inlined, kernel
+from hpcoop.kernels.jit import inlined, subroutine
 from hpcoop.kernels.lane_fitness import Fitness, site_test
 from hpcoop.kernels.lane_links import (
     Links,
@@ -39,7 +39,7 @@ from hpcoop.kernels.random import (
     split,
     weighted_index,
 )
-from hpcoop.kernels.vectors import any_bit, load, mix, repeat, store
+from hpcoop.kernels.vectors import align_stack, any_bit, load, mix, repeat, store
 
 Chances = NDArray[np.uint64]  # times 2^64
 
@@ -192,7 +192,7 @@ def _births(
 _take_steps = by_class({Contest: _contests, Births: _births})
 
 
-@kernel
+@subroutine
 def advance(tables: Tables, lanes: Lanes, step: int, last: int) -> None:
     """Take some of the steps of a round, in every lane.
 
@@ -205,6 +205,7 @@ def advance(tables: Tables, lanes: Lanes, step: int, last: int) -> None:
     step, last : int
         The steps from ``step`` to ``last - 1`` are taken. Each fills its row of ``lanes.changed``.
     """
+    align_stack()
     own, saved = recall(lanes.own_noise, lanes.words), lanes.shared_noise
     shared = (saved[0], saved[1], saved[2], saved[3])
     own, shared = _take_steps(tables.rule, tables, lanes, step, last, own, shared)

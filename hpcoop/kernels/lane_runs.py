@@ -173,7 +173,7 @@ def run_blocks(
     for done in range(rows.shape[0]):
         row = rows[done]
         generator = seed(lanes, seeded(key, np.int64(row[INDEX])))
-        waiting, now, deadline = np.int64(row[RUNS]), 0, runs.max_steps
+        waiting, now, deadline = np.int64(row[RUNS]), np.int64(0), runs.max_steps
         width = runs.most_lanes if waiting > SMALLEST_BLOCK else 1
         while waiting or any_bit(load(runs.live, 0, lanes.words)):
             if is_set(stop):

@@ -226,3 +226,18 @@ def single_bit(typing: Any, position: Any, like: Any) -> Any:
         return builder.select(is_its_word, bits, bits.type(None))
 
     return vector(types.int64, like), emit
+
+
+@intrinsic
+def align_stack(typing: Any) -> Any:
+    """Start the caller's stack frame on a cache line.
+
+    Vectors that do not fit in registers are kept there, and one that straddles two lines is slow.
+    Across two pages it can add a third to the time of a run.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("noinline")  # so that it has a frame of its own
+        builder.function.attributes.alignstack = 64
+
+    return types.void(), emit
