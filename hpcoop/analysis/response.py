@@ -29,6 +29,7 @@ from hpcoop.analysis.response_table import Table, interpolation_weights
 from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed
 from hpcoop.model import Model
+from hpcoop.model.papers_model import for_papers_model
 from hpcoop.space.convert import as_graph
 from hpcoop.space.graphs import Graph, cycle, torus
 from hpcoop.space.sites import checked_landscape
@@ -175,6 +176,7 @@ class ResponseKernel:
         return _middle(self._table.leverage) * _middle(self._table.log_rho_stderr)
 
 
+@for_papers_model
 def response_kernel(
     graph: Any,
     b: float = 2.5,

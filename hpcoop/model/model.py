@@ -86,7 +86,7 @@ class Model:
         values = {"b": self.b} if self.game in GOODS else {}
         values["sigma"] = self.sigma
         values |= {name: getattr(self, name) for name in ("c", "w") if _applies(name, self)}
-        listed = [f"{name}={value!r}" for name, value in (values | _unusual_options(self)).items()]
+        listed = [f"{name}={value!r}" for name, value in (values | unusual_options(self)).items()]
         return f"Model({self.graph.name}, {', '.join(listed)})"
 
     def replace(self, **changes: Any) -> "Model":
@@ -107,13 +107,13 @@ class Model:
         content = np.append(_site_effects(self), numbers).astype("<f8").tobytes()
         # Defaults add nothing, so that a new option leaves the keys of stored work as they are.
         options = "".join(
-            f"{name}={value!r}" for name, value in sorted(_unusual_options(self).items())
+            f"{name}={value!r}" for name, value in sorted(unusual_options(self).items())
         )
         return hashlib.sha256(self.graph.digest.encode() + content + options.encode()).hexdigest()
 
 
 _ARGUMENTS = [field.name for field in dataclasses.fields(Model)]
-_OPTIONS = [field.name for field in dataclasses.fields(Model) if field.kw_only]
+OPTIONS = [field.name for field in dataclasses.fields(Model) if field.kw_only]
 _FROM_TABLE = [name for name in _ARGUMENTS if name in PARAMETERS and name != "game"]
 
 
@@ -150,7 +150,7 @@ def feels_landscape(model: Model) -> bool:
 
 def is_papers_model(model: Model) -> bool:
     """Whether every option has its default: the donation game under death-birth updating."""
-    return not _unusual_options(model)
+    return not unusual_options(model)
 
 
 def game_name(game: Game) -> str:
@@ -161,9 +161,9 @@ def _applies(name: str, model: Model) -> bool:
     return game_name(model.game) in PARAMETERS[name].games
 
 
-def _unusual_options(model: Model) -> dict[str, Any]:
-    """The options that have an effect, and differ from their defaults."""
-    options = {name: getattr(model, name) for name in _OPTIONS if _applies(name, model)}
+def unusual_options(model: Model) -> dict[str, Any]:
+    """The options of a ``model`` that have an effect, and differ from their defaults."""
+    options = {name: getattr(model, name) for name in OPTIONS if _applies(name, model)}
     return {name: value for name, value in options.items() if value != PARAMETERS[name].default}
 
 

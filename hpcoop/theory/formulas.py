@@ -17,6 +17,7 @@ from scipy.special import logsumexp
 from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model import Model
+from hpcoop.model.papers_model import for_papers_model
 from hpcoop.space.graphs import cycle
 from hpcoop.theory.threshold import critical_ratio
 
@@ -40,6 +41,7 @@ def birth_death_log_odds(ratios: ArrayLike) -> float:
     return -float(_logarithms(ratios).sum())
 
 
+@for_papers_model
 def checkerboard_ratios(
     sites: int, *, b: float = 2.5, sigma: float = 0.0, c: float = 0.125, w: float = 0.01
 ) -> NDArray[np.float64]:
@@ -72,6 +74,7 @@ def checkerboard_ratios(
     return ratios
 
 
+@for_papers_model
 def uniform_cycle(
     sites: int, *, b: float = 2.5, c: float = 0.125, w: float = 0.01, mutant: str = "cooperator"
 ) -> float:
@@ -79,6 +82,7 @@ def uniform_cycle(
     return checkerboard_cycle(sites, b=b, c=c, w=w, mutant=mutant)
 
 
+@for_papers_model
 def checkerboard_cycle(
     sites: int,
     *,
@@ -97,6 +101,7 @@ def checkerboard_cycle(
     return birth_death_fixation(ratios, mutant=mutant)
 
 
+@for_papers_model
 def segregated_cycle(
     sites: int,
     *,
@@ -117,6 +122,7 @@ def segregated_cycle(
     return (rich + poor) / 2
 
 
+@for_papers_model
 def checkerboard_threshold() -> float:
     """S8: a long arc of cooperators on the checkerboard cycle tends to grow if b/c exceeds 2.
 
@@ -125,6 +131,7 @@ def checkerboard_threshold() -> float:
     return 2.0
 
 
+@for_papers_model
 def segregated_threshold(sites: int) -> float:
     """S23: rho > 1/N on the segregated cycle if b/c exceeds 2 (N - 2) / (N - 4).
 
