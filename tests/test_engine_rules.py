@@ -175,6 +175,17 @@ def test_mutations_are_not_shared(rule):
     assert mutants.var() == pytest.approx(128 * 0.05 * 0.95, rel=4 * np.sqrt(2 / 500))
 
 
+@pytest.mark.parametrize("mutation", [0.03, 0.3])
+def test_lanes_that_share_their_turns_to_mutate_keep_the_error_of_a_level_honest(mutation):
+    def inflation(engine, packs):
+        """The variance of a pack's mean, over that of as many independent trajectories."""
+        counts = final_counts(engine(hpcoop.Model("torus:20x20", w=0), mutation), 400, packs, 0)
+        return counts.mean(axis=1).var(ddof=1) * counts.shape[1] / counts.var()
+
+    assert inflation(LaneSeries, 3000) < 1.12 * (1 + 4 * np.sqrt(2 / 3000))
+    assert inflation(FullWidth, 1000) > 1 + 8 * mutation
+
+
 @pytest.mark.parametrize("rule", RULES)
 def test_a_pack_with_mutation_resumes_from_its_arrays(rule):
     engine, times = LaneSeries(hardest(TORUS, rule), 0.01), np.array([500, 1000])

@@ -23,6 +23,8 @@ _RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)  # those that the kerne
 _RUN_WORDS, _SERIES_WORDS = 8, 2
 _RUN_INFLATION = 2  # the most that correlation may add to the variance of a block of runs
 _SERIES_INFLATION = 0.12  # and to the variance of a mean level
+# Times the chance of mutation: the lanes share which sites have had a turn to mutate.
+_MUTATION_CORRELATION = 0.15
 _LONGEST_ROUND = 1 << 21
 _WIDEST_SPAN = 300  # of the logarithm of fitness; beyond it, a product of two could underflow
 _MUTATION_SECONDS = 2e-8
@@ -144,6 +146,7 @@ class LaneSeries(_LaneEngine, SeriesEngine):
             return 64 * _SERIES_WORDS
         # A hundred trajectories make too few packs to measure it, so it must be negligible.
         correlation = self.estimates.site_correlation + self.estimates.height_correlation
+        correlation += _MUTATION_CORRELATION * self.mutation
         return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / correlation))
 
     def step_seconds(self) -> float:
