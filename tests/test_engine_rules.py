@@ -244,6 +244,7 @@ def test_a_large_constant_in_exponential_fitness_changes_nothing(rule, graph, si
 
 
 @pytest.mark.filterwarnings("ignore:.*unfinished")  # the fittest site may breed for ever
+@pytest.mark.filterwarnings("ignore:.*runs succeeded")  # or always win
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("w", [30, 1e200])
 @pytest.mark.parametrize("graph", [star(6), CYCLE], ids=["star", "cycle"])
