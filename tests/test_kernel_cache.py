@@ -98,6 +98,22 @@ def test_a_failing_disk_is_a_miss_and_leaves_no_litter(fresh, tmp_path, monkeypa
     assert {path.suffix for path in entries(tmp_path)} <= {".nbc"}
 
 
+@pytest.mark.parametrize(
+    "part",
+    [
+        "FunctionCache.__init__",
+        "FunctionCache._index_key",
+        "CompileResultCacheImpl.check_cachable",
+        "CompileResultCacheImpl.reduce",
+        "CompileResultCacheImpl.rebuild",
+    ],
+)
+def test_a_numba_whose_private_parts_differ_only_compiles_again(fresh, tmp_path, monkeypatch, part):
+    monkeypatch.setattr(f"numba.core.caching.{part}", lambda: None)  # it takes other arguments
+    assert [was_compiled(fresh()) for _ in range(2)] == [True, True]
+    assert {path.suffix for path in entries(tmp_path)} <= {".nbc"}
+
+
 @pytest.mark.parametrize("sign", ["silent", "old", "no such process"])
 def test_the_marker_of_a_killed_compiler_is_passed_over(fresh, tmp_path, monkeypatch, sign):
     was_compiled(fresh())

@@ -2,7 +2,8 @@
 
 Numba chooses the folder and serialises the code. Its own files are numbered through an index that
 all CPUs share, so two nodes that save at once can swap their code. Here each entry is one file,
-named after all that its code depends on and checked before use. Any fault in it is a miss.
+named after all that its code depends on and checked before use. Any fault in it is a miss,
+and so is any failure of the private parts of Numba that are used here.
 
 A process that compiles leaves a marker beside the entry, and the others wait for its result.
 """
@@ -59,9 +60,10 @@ class KernelCache:
 
     def __init__(self, dispatcher: Any) -> None:
         self._numba: Any = None
-        with contextlib.suppress(RuntimeError, OSError):
+        self.cache_path: str | None = None
+        with contextlib.suppress(Exception):
             self._numba = caching.FunctionCache(dispatcher.py_func)
-        self.cache_path: str | None = self._numba and self._numba.cache_path
+            self.cache_path = self._numba.cache_path
         self._until_compiled = contextlib.ExitStack()
         self._compile: Callable[[Any], Any] = dispatcher.compile
         dispatcher._cache, dispatcher.compile = self, self._compile_and_tidy
@@ -82,18 +84,18 @@ class KernelCache:
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Keep the code that was ``compiled`` for a ``signature``, if that can be done."""
         path = self._path(signature, compiled.codegen)
-        if path is None or not self._numba._impl.check_cachable(compiled):
+        if path is None:
             return
-        body = serialize.dumps(self._numba._impl.reduce(compiled))
         draft = path.with_suffix(f".{secrets.token_hex(4)}")
         try:
-            draft.write_bytes(_checksum(path, body) + body)
-            draft.replace(path)
-        except OSError:
+            if self._numba._impl.check_cachable(compiled):
+                body = serialize.dumps(self._numba._impl.reduce(compiled))
+                draft.write_bytes(_checksum(path, body) + body)
+                draft.replace(path)
+                _log("saved to", path)
+        except Exception:
             with contextlib.suppress(OSError):
                 draft.unlink()
-        else:
-            caching._cache_log("[cache] data saved to %r", str(path))
 
     def flush(self) -> None:
         """Numba calls this before it compiles again. An entry's name says if it still holds."""
@@ -107,11 +109,14 @@ class KernelCache:
             return None
         # Numba's key has the argument types, the CPU's name and features, and the bytecode.
         # The type of a named tuple prints without the order of its fields.
-        arguments, _ = sigutils.normalize_signature(signature)
-        fields = [getattr(argument, "fields", ()) for argument in arguments]
-        key = repr((self._numba._index_key(signature, codegen), fields, _TOOLS))
-        digest = hashlib.sha256(key.encode()).hexdigest()[:16]
-        return Path(self.cache_path, f"{self._numba._impl.filename_base}.{digest}.nbc")
+        try:
+            arguments, _ = sigutils.normalize_signature(signature)
+            fields = [getattr(argument, "fields", ()) for argument in arguments]
+            key = repr((self._numba._index_key(signature, codegen), fields, _TOOLS))
+            digest = hashlib.sha256(key.encode()).hexdigest()[:16]
+            return Path(self.cache_path, f"{self._numba._impl.filename_base}.{digest}.nbc")
+        except Exception:
+            return None
 
     def _read(self, path: Path | None, context: Any) -> Any:
         if path is None:
@@ -124,8 +129,14 @@ class KernelCache:
             compiled = self._numba._impl.rebuild(context, pickle.loads(body))
         except Exception:  # unpickling may raise anything
             return None
-        caching._cache_log("[cache] data loaded from %r", str(path))
+        _log("loaded from", path)
         return compiled
+
+
+def _log(action: str, path: Path) -> None:
+    """Honour NUMBA_DEBUG_CACHE."""
+    if getattr(numba.config, "DEBUG_CACHE", False):
+        print(f"[cache] data {action} {str(path)!r}", flush=True)
 
 
 def _checksum(path: Path, body: bytes) -> bytes:
