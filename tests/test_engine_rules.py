@@ -259,6 +259,15 @@ def test_extreme_selection_goes_to_an_engine_that_can_follow_it(rule, w, graph):
     assert stats.fisher_exact(table).pvalue > 1e-4
 
 
+@pytest.mark.parametrize("rule", ["death-birth", "imitation"])
+def test_lanes_are_not_left_to_wait_for_a_fit_rival_on_a_light_link(rule):
+    """A step would take a billion proposals, and could not be interrupted."""
+    links = np.diag([1e9, 1] * 14 + [1e9], 1)
+    model = hpcoop.Model(links + links.T, game=games.Constant(1e-9), rule=rule)
+    assert not isinstance(engines.for_fixation(model, invasion_of(model)), LaneRuns)
+    assert not isinstance(engines.for_series(model, 10**6, 0.01, may_correlate=True), LaneSeries)
+
+
 @pytest.mark.parametrize("rule", RULES)
 def test_reproductive_values_are_the_neutral_chances(rule):
     model = hpcoop.Model(WEIGHTED, w=0, rule=rule)

@@ -1,6 +1,5 @@
 """What a step of the lanes costs, and how much the lanes are correlated."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,10 @@ from hpcoop.engines.lane_ladders import Bounds, bounds_of, lane_scores
 from hpcoop.engines.selection import neutral_drift
 from hpcoop.model import Model
 from hpcoop.model.fitness import Scores, by_site
-from hpcoop.model.parameters import BIRTH_DEATH
+from hpcoop.model.parameters import BIRTH_DEATH, IMITATION, PAIRWISE
 
 _CACHED_SITES = 1e5  # on larger graphs a step waits for memory
+_USUAL_SHARE = 1 / 8
 
 
 class Estimates(NamedTuple):
@@ -40,7 +40,8 @@ def estimates_of(model: Model) -> Estimates:
     scores = lane_scores(model)
     bounds = bounds_of(model, scores)
     span = float(bounds.log_ratio(bounds.ceiling.max(), bounds.floors.min()))
-    retries = _retries(model, bounds)
+    retries = _retries(model, bounds, _USUAL_SHARE)
+    most_retries = _retries(model, bounds, np.minimum(_least_shares(model), _USUAL_SHARE))
     values = neutral_drift(model.graph, model.rule).values
     concentration = float(np.sum(values**2))
     own_effect = float(np.sum(values * _own_effects(model, scores, bounds)))
@@ -50,14 +51,25 @@ def estimates_of(model: Model) -> Estimates:
     return Estimates(
         fitness_span=span,
         retries=retries,
-        step_seconds=_proposal_seconds(model) * (1 + 2 * retries),
+        step_seconds=_proposal_seconds(model) * (1 + 2 * most_retries),
         site_correlation=excess * (0.25 * concentration + concentration**2),
         height_correlation=excess * (0.15 * own_effect + 0.009 * retries),
     )
 
 
-def _retries(model: Model, bounds: Bounds) -> float:
-    """The least fit lane decides. It is assumed to meet the least fit rivals."""
+def _least_shares(model: Model) -> NDArray[np.float64] | float:
+    """The chance that each site's lightest rival is proposed. It may be the only fit one."""
+    if model.rule == PAIRWISE:
+        return 0.5
+    links, degrees = model.graph.adjacency, model.graph.degrees
+    lightest = np.minimum.reduceat(links.data, links.indptr[:-1])
+    if model.rule == IMITATION:
+        lightest, degrees = np.minimum(lightest, 1), degrees + 1
+    return np.maximum(lightest / degrees, np.finfo(float).tiny)
+
+
+def _retries(model: Model, bounds: Bounds, shares: NDArray[np.float64] | float) -> float:
+    """The least fit lane decides. These ``shares`` of its proposals are of the fitter type."""
     floors, ceiling = bounds.floors, bounds.ceiling
     if model.rule == BIRTH_DEATH:
         both = np.stack([ceiling, floors.min(axis=0)])
@@ -65,7 +77,7 @@ def _retries(model: Model, bounds: Bounds) -> float:
         logarithms = bounds.log_ratio(high, low)
     else:
         # A test is needed only where the rivals are of both types.
-        of_fitter_type = math.log(8) + bounds.log_ratio(ceiling, floors.max(axis=0))
+        of_fitter_type = bounds.log_ratio(ceiling, floors.max(axis=0)) - np.log(shares)
         logarithms = np.minimum(bounds.log_ratio(ceiling, floors.min(axis=0)), of_fitter_type)
     return max(0.0, float(np.mean(np.exp(np.minimum(logarithms, 100)))) - 1)
 
