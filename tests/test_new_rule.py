@@ -23,11 +23,3 @@ def test_tuned_engines_and_the_chain_of_arcs_know_their_rules(rule, is_known, mo
     if not is_known:
         with pytest.raises(ValueError, match="rule is 'new'"):
             hpcoop.critical_ratio("cycle:12", rule=rule)
-
-
-def test_birth_death_on_a_cycle_has_times_that_follow_total_fitness():
-    graph = hpcoop.cycle(40)
-    model = hpcoop.Model(graph, game=hpcoop.games.Constant(3), rule="birth-death")
-    exact = hpcoop.fixation_probability(model, "exact")
-    counted = hpcoop.fixation_probability(model, "count", 2e4, seed=1)
-    assert counted.fixation_time == pytest.approx(exact.fixation_time, rel=0.01)

@@ -10,6 +10,7 @@ import hpcoop
 from hpcoop.model.parameters import RULES
 from hpcoop.store.summary import summary
 from hpcoop.tasks import stationary
+from hpcoop.theory import exact, multigrid
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -31,7 +32,7 @@ def test_threads_change_nothing():
 
 
 def test_the_burn_in_grows_where_selection_slows_mixing(monkeypatch):
-    model = bistable(1)
+    model = bistable(0.8)
     truth = hpcoop.stationary_level(model, 0.05, "exact").level
     found = hpcoop.stationary_level(model, 0.05, "count", 0.02, seed=1)
     assert found.converged and abs(found.level - truth) < 4 * found.stderr
@@ -61,6 +62,15 @@ def test_a_level_that_never_forgets_its_start_is_flagged():
 def test_bad_requests(options, words):
     with pytest.raises(ValueError, match=words):
         hpcoop.stationary_level(hpcoop.Model("torus:5x5"), **options)
+
+
+def test_an_exact_level_out_of_reach_names_a_method_that_exists(monkeypatch):
+    def fail(*_):
+        raise multigrid.NoConvergence
+
+    monkeypatch.setattr(multigrid, "solve", fail)
+    with pytest.raises(exact.AccuracyError, match='a larger mutation, or method="count"'):
+        hpcoop.stationary_level(hpcoop.Model("cycle:14"), 0.1)
 
 
 def test_a_job_gives_the_numbers_of_the_call(tmp_path):

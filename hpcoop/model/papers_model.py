@@ -8,7 +8,8 @@ from hpcoop.checks import InputError
 from hpcoop.model.model import OPTIONS, Model, unusual_options
 from hpcoop.model.parameters import PARAMETERS
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def for_papers_model(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

@@ -55,9 +55,22 @@ def moments(model: Model, invasion: Invasion, each_site: bool) -> Moments:
 
 
 def by_best_method(
-    size: int, eliminate: Callable[[], _Answer], iterate: Callable[[], _Answer]
+    size: int,
+    eliminate: Callable[[], _Answer],
+    iterate: Callable[[], _Answer],
+    remedy: str = 'or simulate: method="martingale" gives bounds on rho from unfinished runs',
 ) -> _Answer:
-    """Iterate where that is the quicker, and fall back on elimination where that is possible."""
+    """Iterate where that is the quicker, and fall back on elimination where that is possible.
+
+    Parameters
+    ----------
+    size : int
+        The number of sites.
+    eliminate, iterate : callable
+        The two ways to the answer.
+    remedy : str
+        The last of the remedies that the error names if both fail.
+    """
     if size <= ELIMINATE_FIRST:
         return eliminate()
     from hpcoop.theory.multigrid import NoConvergence  # importing Numba takes half a second
@@ -71,7 +84,7 @@ def by_best_method(
     raise AccuracyError(
         f"the exact chain did not converge: on more than {ELIMINATE_AT_MOST} sites it cannot "
         "resolve states that last beyond about 1e15 steps. Use less unequal weights, a smaller "
-        'w or b, or simulate: method="martingale" gives bounds on rho from unfinished runs'
+        f"w or b, {remedy}"
     )
 
 

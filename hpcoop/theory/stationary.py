@@ -23,7 +23,10 @@ def level(model: Model, mutation: float) -> float:
     size, flips = model.graph.size, full_chain.flip_table(model, 1, mutation)
     levels = full_chain.mutant_counts(size) / size
     summed, steps = full_chain.by_best_method(
-        size, lambda: _by_elimination(flips, levels), lambda: _by_iteration(flips, levels)
+        size,
+        lambda: _by_elimination(flips, levels),
+        lambda: _by_iteration(flips, levels),
+        'a larger mutation, or method="count"',
     )
     if not math.isfinite(summed + steps):
         raise AccuracyError(
