@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from landscape_systems import islands
+from landscape_systems import islands, stretches
 from systems import COMBINATIONS, combination, rough, segregated, weighted_graph
 
 import hpcoop
@@ -14,6 +14,9 @@ from hpcoop.engines.plain import PlainRuns
 from hpcoop.kernels.tally import FIXED, INDEX, RUNS
 from hpcoop.model.invasion import invasion_of
 from hpcoop.model.parameters import RULES
+from hpcoop.tasks.fixation import FixationTask
+from hpcoop.tasks.fixation_kind import FixationRequest
+from hpcoop.tasks.local import complete
 from hpcoop.theory import exact
 from hpcoop.threads import Stop
 
@@ -132,6 +135,28 @@ def test_birth_death_under_roulette_has_morans_chance_and_times():
 def test_counting_has_no_weights():
     found = simulate(half_barren_ring(300), "count", 5e4, target=50)
     assert found.rho == found.fixations / found.runs
+
+
+def test_fixation_has_weights_only_if_it_is_asked_for_as_a_target():
+    model = hpcoop.Model("torus:8x8", game=games.Constant(1.3), rule="birth-death")
+    tasks = [
+        FixationTask(model, FixationRequest("martingale", 10, target=k), 1) for k in (None, 64)
+    ]
+    sizes = np.column_stack([np.arange(40), np.full(40, 64)])
+    plain, weighted = (task.run(sizes, Stop()).arrays["rows"] for task in tasks)
+    for rows, low, high in ((plain, 0.6, 1.4), (weighted, 2, np.inf)):
+        assert low < rows[:, FIXED].std() / np.sqrt(64 * 0.23 * 0.77) < high
+    assert tasks[0].stream != tasks[1].stream
+
+
+def test_a_few_successes_from_a_barren_site_are_not_hidden_behind_weights():
+    model = stretches(200, [100], inside=1.4, outside=0.7)
+    expected = 24_000 * exact.by_site(model, invasion_of(model, target=30))[189]
+    request = FixationRequest("martingale", 24_000, start=[189], target=30)
+    tasks = (FixationTask(model, request, seed) for seed in range(30))
+    counts = [task.estimate(complete(task, 1)).fixations for task in tasks]
+    assert np.mean(counts) == pytest.approx(expected, abs=4 * np.sqrt(expected / 30))
+    assert np.std(counts) < 1.5 * np.sqrt(expected)
 
 
 @pytest.mark.parametrize(

@@ -81,6 +81,21 @@ def test_a_small_map_has_no_safe_size_and_gives_fixation(raster):
     assert found["ratio"] == figures(raster, "--target", "fixation")["ratio"] > 0
 
 
+def test_a_larger_map_without_a_safe_size_gives_fixation_too(tmp_path):
+    path = saved(tmp_path, landscapes.segregated("grid:15x15"), 15)
+    found = figures(path, "--target", "auto", "--b-over-c", 2, "--rel-error", 0.1)
+    assert found["establishment"] is None
+    assert found["ratio"] > 0
+
+
+def test_the_search_for_a_safe_size_obeys_the_time_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(prediction_odds, "_forecast", lambda tasks: 0.0)
+    path = saved(tmp_path, landscapes.segregated("grid:50x50"), 50)
+    found = figures(path, "--target", "auto", "--w", 0.05, "--max-minutes", 1e-4)
+    assert found["establishment"] is None
+    assert "safe size took too long" in found["warnings"][0]
+
+
 def test_islands_are_left_out_with_a_warning(raster):
     found = figures(raster)
     assert found["sites"] == 10

@@ -98,6 +98,18 @@ def test_warnings_do_not_speak_of_fixation():
     assert "fix" not in str(caught[0].message)
 
 
+def test_the_search_ends_at_its_time_limit():
+    with pytest.raises(TimeoutError):
+        find_target([moran("torus:50x50", 1.1)], FixationRequest(rel_error=1e-5), 1, seconds=0.1)
+
+
+def test_a_loose_error_waits_for_enough_losses_but_not_for_ever():
+    options = {"method": "count", "rel_error": 0.1, "target": 20, "seed": 1}
+    assert hpcoop.fixation_probability(moran("torus:9x9", 35), **options).converged
+    with pytest.warns(RuntimeWarning, match="ask for more with runs"):
+        assert hpcoop.fixation_probability(moran("torus:9x9", 1e6), **options).runs < 4000
+
+
 def test_a_looser_error_takes_fewer_runs_and_is_forecast_to():
     model, runs, seconds = segregated("torus:100x100", 0.05), [], []
     for error in (0.1, 0.01, 0.003):

@@ -141,7 +141,7 @@ class Odds:
 
     def _fixation_is_quick(self) -> bool:
         """Judged at one precision, or a looser request could turn to the dearer question."""
-        rough = replace(self._request, runs=None, rel_error=_REL_ERRORS[-1])
+        rough = replace(self._request, runs=None, rel_error=_REL_ERRORS[-1], target=None)
         will_wait = self._effort.seconds > 60 * DEFAULT_MINUTES or rough.method == "exact"
         if not will_wait and _forecast(self._tasks(rough)) > _BRIEF_SECONDS:
             return False
@@ -157,7 +157,14 @@ class Odds:
             return
         self._effort.begin("finding a safe size")
         request = tasks[0].request
-        if safe := find_target(self._models, request, self._effort.threads):
+        try:
+            safe = find_target(self._models, request, self._effort.threads, self._effort.seconds)
+        except TimeoutError:
+            yield "rho/rho0", "not computed: the time limit came first"
+            remedy = "Give a size with --target, loosen --rel-error, or raise --max-minutes."
+            yield "warning", f"Finding a safe size took too long. {remedy}"
+            return
+        if safe:
             yield from self._establishment(self._tasks(replace(request, target=safe)), is_safe=True)
         elif size is None or (self._request.target == AUTO and self._fixation_is_quick()):
             yield "target", "none: no size makes a lineage safe, so these are chances of fixation"
@@ -214,8 +221,9 @@ class Odds:
     def _tasks(self, request: FixationRequest) -> list[FixationTask]:
         """Kept, as a forecast takes a second on the largest maps."""
         if request not in self._made:
-            seed = self._effort.seed
-            self._made[request] = [FixationTask(model, request, seed) for model in self._models]
+            # No times are shown, so fixation is asked for as a target, which allows roulette.
+            asked, seed = replace(request, target=request.target or self._sites), self._effort.seed
+            self._made[request] = [FixationTask(model, asked, seed) for model in self._models]
         return self._made[request]
 
     def _planned(self, target: int | None) -> list[FixationTask]:

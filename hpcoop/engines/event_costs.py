@@ -14,6 +14,8 @@ from hpcoop.model import Model
 from hpcoop.model.invasion import Invasion
 from hpcoop.model.parameters import BIRTH_DEATH, PAIRWISE
 
+GUIDED_OVER_COUNTED = 1.2  # the cost of a flip with the martingale, over that without
+
 
 class Outlook(NamedTuple):
     """What to expect of runs, whichever site they start from."""
@@ -65,7 +67,7 @@ def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
         rho=float(np.average(rho, weights=chances)),
         advantage=typical,
         counted_seconds=flip * (2 + counted),
-        guided_seconds=1.2 * flip * (2 + guided),
+        guided_seconds=GUIDED_OVER_COUNTED * flip * (2 + guided),
         variance_saved=float(np.clip(0.25 / (noise**2 + 1e-9), 10, most_saved)),
         stalled_seconds=flip * stalled_front,
         stalled_generations=stalled_generations,

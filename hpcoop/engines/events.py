@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hpcoop.engines.advantage import Advantage
 from hpcoop.engines.base import Key, RunCosts, RunEngine
-from hpcoop.engines.event_costs import Outlook, outlook, setup_seconds
+from hpcoop.engines.event_costs import GUIDED_OVER_COUNTED, Outlook, outlook, setup_seconds
 from hpcoop.engines.event_setup import cumulative_chances, setup_of
 from hpcoop.engines.forecast import Forecast
 from hpcoop.engines.guide import UNGUIDED
@@ -71,6 +71,8 @@ class EventRuns(RunEngine):
 
     def martingale_costs(self) -> RunCosts:
         counted, guided = self.outlook.counted_seconds, self.outlook.guided_seconds
+        if not self.invasion.allows_weights:
+            return RunCosts(GUIDED_OVER_COUNTED * counted)
         followed = _FOLLOWED_IN_A_BLOCK * max(0.0, counted - guided) / self.forecast.rho
         return RunCosts(guided, followed)
 
@@ -159,7 +161,7 @@ class EventRuns(RunEngine):
 
     def _heaviest(self, guide: Guide, sizes: Floats, sites: Sites) -> Floats:
         """The greatest weight in each row. Short requests have small blocks, and low weights."""
-        chance = min(1.0, -guide.mean_start[0] * self.invasion.founders)
+        chance = -guide.mean_start[0] * self.invasion.allows_weights
         weights = 2 ** np.floor(np.log2(np.maximum(1, sizes * chance / _FOLLOWED_IN_A_BLOCK)))
         weights[sizes <= SMALLEST_BLOCK] = 1
         return np.where(sites < 0, np.minimum(weights, guide.heaviest), guide.heaviest)

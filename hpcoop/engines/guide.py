@@ -60,8 +60,10 @@ def build_guide(network: Network, advantage: Advantage, invasion: Invasion) -> G
         is_safe = _safe_sites(advantage, level > typical / 2, target)
         exponents, mixture = _spreading(advantage, exponent, level, typical, target)
         # Weights add noise to counts and times, which pays only if most runs are soon lost and
-        # the rest have far to go.
-        if is_safe.any() and typical * target > 4 and _at_start(exponent, invasion) < 0.3:
+        # the rest have far to go. From listed sites that are all unsafe, the potential can overrate
+        # the chance so much that a handful of heavy runs would stand for all successes.
+        starts_safely = (is_safe if invasion.sites is None else is_safe[invasion.sites]).any()
+        if starts_safely and typical * target > 4 and _at_start(exponent, invasion) < 0.3:
             heaviest = min(HEAVIEST, 2.0 ** math.floor(math.log2(2 * typical * target)))
         start_chance = np.clip(np.sqrt(level / typical), _RAREST_START, 1).astype(np.float32)
     else:
@@ -72,7 +74,10 @@ def build_guide(network: Network, advantage: Advantage, invasion: Invasion) -> G
         rounded = np.clip(each, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         gained = np.expm1(-rounded).astype(np.float32)
         change[:, GAINED, k], change[:, LOST, k] = gained, -gained / (1 + gained)
-        mean_start[k] = np.average(gained.astype(float), weights=invasion.chances)
+        if invasion.sites is None:
+            mean_start[k] = np.average(gained.astype(float), weights=invasion.chances)
+        else:
+            mean_start[k] = np.expm1(-rounded[invasion.sites].sum())
     mean_chance = float(np.average(start_chance.astype(float), weights=invasion.chances))
     return Guide(change, mixture, is_safe, heaviest, start_chance, mean_chance, mean_start)
 

@@ -23,6 +23,7 @@ class Invasion(NamedTuple):
     target: int  # the number of mutants at which a run succeeds: all sites for fixation
     sites: NDArray[np.int64] | None = None
     chances: NDArray[np.float64] | None = None  # of each site to be drawn; None if all are equal
+    allows_weights: bool = True  # whether runs may have unequal weights, which make times rough
 
     @property
     def founders(self) -> int:

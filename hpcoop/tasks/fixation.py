@@ -55,8 +55,9 @@ class FixationResult(estimator.Estimate):
     False. So it is if ``rel_error`` was out of reach.
 
     ``target`` is None for fixation. Otherwise ``rho``, ``fixations`` and ``fixation_time`` are
-    about reaching that many sites. Where the martingale drops some runs and gives others more
-    weight, ``fixations`` and ``unfinished`` are weighted counts.
+    about reaching that many sites. Only if a target was given may the martingale drop some runs and
+    give others more weight. ``fixations`` and ``unfinished`` are then weighted counts, and the
+    times may be good to only 10%. ``method="count"`` never has weights.
     """
 
     converged: bool
@@ -107,7 +108,8 @@ def fixation_probability(
     target : int or "auto", optional
         A run succeeds as soon as this many sites hold the mutant, so ``rho`` is the chance of
         establishment. "auto" finds a size beyond which further losses change ``rho`` by less than
-        a quarter of the requested error, and gives fixation if there is none.
+        a quarter of the requested error, and gives fixation if there is none. With a target, the
+        martingale may follow only some lineages to their end, which makes the times rough.
     """
     request = FixationRequest(method, runs, rel_error, mutant, max_steps, max_runs, start, target)  # type: ignore[arg-type]
     if request.target == AUTO:
@@ -116,8 +118,11 @@ def fixation_probability(
     result = task.estimate(complete(task, threads))
     assert result is not None
     if not result.converged:
-        limit = "max_runs" if runs is None else "runs"
-        warnings.warn(_complaint(result, limit), RuntimeWarning, stacklevel=2)
+        remedy = "raise runs"
+        if runs is None:
+            at_limit = result.runs >= (request.max_runs or DEFAULT_MAX_RUNS)
+            remedy = "raise max_runs" if at_limit else "ask for more with runs"
+        warnings.warn(_complaint(result, remedy), RuntimeWarning, stacklevel=2)
     return result
 
 
@@ -138,7 +143,9 @@ class FixationTask(Task):
         self._rel_error = request.rel_error or DEFAULT_REL_ERROR
         self._max_runs = request.max_runs or DEFAULT_MAX_RUNS
         assert not isinstance(request.target, str), "find_target must settle the target first"
-        self._invasion = invasion_of(model, request.mutant, request.start, request.target)
+        invasion = invasion_of(model, request.mutant, request.start, request.target)
+        # Plain fixation promises true counts, and times that rest on all of them.
+        self._invasion = invasion._replace(allows_weights=request.target is not None)
         self.target = None if request.target == model.graph.size else request.target
         self._earlier = choices
         self.method = choices.get("method", "auto") if request.method == "auto" else request.method
@@ -156,6 +163,8 @@ class FixationTask(Task):
             f"{self.engine}/{self._engine.version} {self._question} {self.method} "
             f"max_steps={self._max_steps} row={len(ROW_FIELDS)}"
         )
+        if request.target == model.graph.size:  # its blocks may have weights, unlike fixation's
+            self.stream += " weighted"
         self.choices = {
             "method": self.method,
             "engine": self.engine,
@@ -282,7 +291,7 @@ class FixationTask(Task):
         return out_of_reach or self._forecast.may_stall or seconds <= self._budget.seconds()
 
 
-def _complaint(result: FixationResult, limit: str) -> str:
+def _complaint(result: FixationResult, remedy: str) -> str:
     bounds = doubts.between("rho", result.rho_low, result.rho_high)
     if result.unfinished:
         return (
@@ -292,7 +301,7 @@ def _complaint(result: FixationResult, limit: str) -> str:
     if result.rho_low < result.rho_high:
         return (
             f"{result.fixations:,} of {result.runs:,} runs succeeded, and an error bar needs "
-            f"{intervals.FEW} of each outcome; {bounds}: raise {limit}, "
+            f"{intervals.FEW} of each outcome; {bounds}: {remedy}, "
             'or use method="exact" where it applies'
         )
     successes = "establishments" if result.target else "fixations"

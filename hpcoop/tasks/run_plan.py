@@ -24,6 +24,7 @@ _PILOT_FIXATIONS = 200
 _LOOSE_PILOT_FIXATIONS = 50
 _PILOT_SHARE = 1 / 16
 _NEAR_FLOOR = 1.5
+_MOST_RUNS_FOR_LOSSES = 2**11  # a mutant may never be lost, so the wait for losses must end
 
 
 def for_runs(runs: int, ample: int) -> Blocks:
@@ -89,10 +90,12 @@ def for_precision(
         blocks = for_runs(math.ceil(min(runs, max_runs)), ample)
         if (found := outcome(blocks)) is None or _is_stuck(found, rel_error):
             return blocks
-        if (shortfall(found, rel_error) <= 1 and found.fixations >= FEW) or runs >= max_runs:
+        lacks_losses = found.runs - found.fixations < FEW and found.runs < _MOST_RUNS_FOR_LOSSES
+        is_few = found.fixations < FEW or lacks_losses
+        if (shortfall(found, rel_error) <= 1 and not is_few) or runs >= max_runs:
             return blocks
         # In these cases the need is poorly known, and small steps would be many.
-        uncertain = found.unfinished or found.fixations < FEW
+        uncertain = found.unfinished or is_few
         runs *= max(_growth(found, rel_error), 1.5 if uncertain else 1)
 
 

@@ -12,6 +12,7 @@ it cannot bias the runs that follow.
 import heapq
 import itertools
 import math
+import time
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -34,7 +35,10 @@ _EXACT_SECONDS = 0.5
 
 
 def find_target(
-    models: Iterable[Model], request: FixationRequest, threads: int | None = None
+    models: Iterable[Model],
+    request: FixationRequest,
+    threads: int | None = None,
+    seconds: float = math.inf,
 ) -> int | None:
     """One target for all the models, or None if one of them has none up to half of its sites.
 
@@ -46,19 +50,23 @@ def find_target(
         Gives the mutant, the start, and ``rel_error`` or else the ``runs`` that imply an error.
     threads : int, optional
         The default is every core that the process may use. It does not affect the answer.
+    seconds : float, optional
+        After this long it raises ``TimeoutError``.
     """
-    threads, target = checked_threads(threads), 0
+    threads, deadline, target = checked_threads(threads), time.monotonic() + seconds, 0
     hardest: list[tuple[int, str, _Search]] = []
     seen: set[str] = set()
     for model in models:
         if model.digest in seen:
             continue
         seen.add(model.digest)
-        search = _Search(model, request, threads)
+        search = _Search(model, request, threads, deadline)
         if (size := search.smallest_safe_size(_SHORT_TRIAL)) is None:
             return None
         target = max(target, size)
-        hardest = heapq.nlargest(_FULL_TRIALS, [*hardest, (size, model.digest, search)])
+        # Sizes are so coarse that many models tie, so the largest loss ranks them.
+        entry = search.largest_lost, model.digest, search
+        hardest = heapq.nlargest(_FULL_TRIALS, [*hardest, entry])
     for _, _, search in hardest:
         if (size := search.smallest_safe_size(1.0)) is None:
             return None
@@ -69,8 +77,10 @@ def find_target(
 class _Search:
     """The trials of one model. A longer one takes up where a shorter one has ended."""
 
-    def __init__(self, model: Model, request: FixationRequest, threads: int) -> None:
-        self.model, self.threads = model, threads
+    def __init__(
+        self, model: Model, request: FixationRequest, threads: int, deadline: float
+    ) -> None:
+        self.model, self.threads, self.deadline = model, threads, deadline
         self.invasion = invasion_of(model, request.mutant, request.start)
         guess = EventRuns(model, self.invasion._replace(target=self._usual_size())).outlook
         error = request.rel_error or DEFAULT_REL_ERROR
@@ -141,6 +151,7 @@ class _Search:
                 lambda block, stop: engine.run_for_losses(block[None], key, max_steps, stop),
                 list(blocks[done:upto]),
                 self.threads,
+                self.deadline,
             ):
                 kept, self.largest_lost = kept + found.kept, max(self.largest_lost, found.largest)
             done = upto
