@@ -21,6 +21,7 @@ from hpcoop.theory import exact
 from hpcoop.threads import Stop
 
 FOR_EVER = 10**15
+COORDINATION = games.Matrix([[2.5, -0.3], [0, 1]])
 
 
 @pytest.fixture(autouse=True)
@@ -168,6 +169,7 @@ def test_a_few_successes_from_a_barren_site_are_not_hidden_behind_weights():
         (segregated("torus:40x40", 0.01, b=0), 100, False),
         (hpcoop.Model("torus:20x20", game=games.Matrix([[0, 1], [1, 0]]), w=0.2), 40, True),
         (hpcoop.Model("torus:20x20", game=games.Matrix([[0, 1], [1, 0]]), w=0.2), 300, False),
+        (hpcoop.Model("torus:24x24", game=COORDINATION, w=0.4, rule="pairwise"), 40, False),
     ],
 )
 def test_roulette_needs_room_beyond_the_target(model, target, safe):

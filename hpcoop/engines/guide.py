@@ -160,7 +160,8 @@ def _safe_sites(advantage: Advantage, good: NDArray[np.bool_], target: int) -> N
 
     A lineage that fills a smaller patch, or that loses its advantage as it becomes common, may yet
     be lost however safe it looks. Roulette would make that a rare event of great weight, which an
-    error bar can miss.
+    error bar can miss. And where the advantage grows steeply with numbers, as in a coordination
+    game, far fewer lineages take hold than the potential says: too few to be thinned.
     """
     links, patch = advantage.graph.adjacency, np.zeros(good.size, np.int32)
     if not good.all():
@@ -173,4 +174,4 @@ def _safe_sites(advantage: Advantage, good: NDArray[np.bool_], target: int) -> N
     share_held = np.maximum(rare, 0) / np.maximum(rare - np.minimum(common, 0), 1e-300)
     has_room = sites * share_held >= min(2 * target, 0.8 * good.size)
     can_finish = (common > 0) | (sites * share_held >= 2 * target)
-    return good & (has_room & can_finish)[patch]
+    return good & (has_room & can_finish & (common < 2 * rare))[patch]
