@@ -68,7 +68,7 @@ def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
         advantage=typical,
         counted_seconds=flip * (2 + counted),
         guided_seconds=GUIDED_OVER_COUNTED * flip * (2 + guided),
-        variance_saved=float(np.clip(0.25 / (noise**2 + 1e-9), 10, most_saved)),
+        variance_saved=float(np.clip(0.25 / (min(noise, 1) ** 2 + 1e-9), 10, most_saved)),
         stalled_seconds=flip * stalled_front,
         stalled_generations=stalled_generations,
     )
