@@ -1,4 +1,4 @@
-"""A graph, a landscape, a game and an update rule. docs/methods.md has the definitions."""
+"""A graph, a landscape, a game and an update rule. docs/model.md has the definitions."""
 
 import dataclasses
 import hashlib
