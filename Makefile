@@ -4,7 +4,7 @@ VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 BIN = $(VENV)/bin
 
-.PHONY: help quickstart test lint parallel test-cluster paper paper-quick lifetimes patches benchmark verify soak
+.PHONY: help quickstart test lint parallel test-cluster paper paper-quick rules lifetimes patches benchmark verify soak
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -27,6 +27,9 @@ paper: $(VENV)/.with-mpich,formats ## run the paper's jobs, or go on with them, 
 
 paper-quick: $(VENV)/.with-mpich,formats ## the same at smaller sizes, in results/paper-quick
 	$(BIN)/python analysis/reproduce.py --quick
+
+rules: $(VENV)/.with-mpich,formats ## ask the paper's question under each update rule
+	$(BIN)/python analysis/rules.py
 
 lifetimes: $(VENV)/.with-mpich,formats ## run the jobs on lifetimes, and draw their two figures
 	$(BIN)/python analysis/lifetimes.py

@@ -1,7 +1,5 @@
 """Run the jobs on lifetimes and draw their two figures. Stop it at will: it resumes."""
 
-import sys
-
 import paper
 import reproduce
 from matplotlib.axes import Axes
@@ -42,21 +40,5 @@ def draw(run: paper.Run) -> None:
         run.save(figure, f"lifetime-{job}")
 
 
-def main() -> None:
-    run = paper.from_command_line(__doc__)
-    run.results.mkdir(parents=True, exist_ok=True)
-    for job in sorted(JOBS.glob("*.toml")):
-        with reproduce.timed(job.name):
-            reproduce.sweep(
-                reproduce.shortened(job, run.results) if run.quick else job, run.results
-            )
-    run.draw(draw)
-    print(f"Results are in {run.results} and figures in {run.figures}.")
-
-
 if __name__ == "__main__":
-    try:
-        main()
-    except KeyboardInterrupt:
-        print("Stopped. The same command carries on from here.", file=sys.stderr)
-        sys.exit(reproduce.STOPPED)
+    reproduce.study(__doc__, sorted(JOBS.glob("*.toml")), draw)

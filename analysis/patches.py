@@ -53,14 +53,11 @@ def draw(run: paper.Run) -> None:
     run.save(figure, "patches")
 
 
-def main() -> None:
-    run = paper.from_command_line(__doc__)
-    run.results.mkdir(parents=True, exist_ok=True)
-    reproduce.sweep(reproduce.shortened(JOB, run.results) if run.quick else JOB, run.results)
-    run.draw(draw)
+def draw_and_list(run: paper.Run) -> None:
+    draw(run)
     columns = ["landscape", "patch", "variance", "sci", "rho", "ratio", "ratio_stderr"]
     print(points(run)[columns].to_string(index=False))
 
 
 if __name__ == "__main__":
-    main()
+    reproduce.study(__doc__, [JOB], draw_and_list)

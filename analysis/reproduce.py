@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -80,9 +80,27 @@ def timed(name: str) -> Iterator[None]:
     print(f"{name:<24}{wall:8.1f} s wall{cpu:8.1f} s CPU", flush=True)
 
 
-if __name__ == "__main__":
+@contextmanager
+def resumable() -> Iterator[None]:
     try:
-        main()
+        yield
     except KeyboardInterrupt:
         print("Stopped. The same command carries on from here.", file=sys.stderr)
         sys.exit(STOPPED)
+
+
+def study(description: str | None, jobs: list[Path], draw: Callable[[paper.Run], None]) -> None:
+    """Run some jobs that are no part of the paper, and draw their figures."""
+    run = paper.from_command_line(description)
+    run.results.mkdir(parents=True, exist_ok=True)
+    with resumable():
+        for job in jobs:
+            with timed(job.name):
+                sweep(shortened(job, run.results) if run.quick else job, run.results)
+        run.draw(draw)
+    print(f"Results are in {run.results} and figures in {run.figures}.")
+
+
+if __name__ == "__main__":
+    with resumable():
+        main()

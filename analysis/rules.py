@@ -12,14 +12,14 @@ JOB = paper.ROOT / "jobs" / "rules.toml"
 def draw(run: paper.Run) -> None:
     points = run.load(JOB.stem).fixation
     rules = points["rule"].unique()
-    figure, axes = paper.panels(2, len(rules), (11, 5.4), sharex="row")
+    figure, axes = paper.panels(2, len(rules), (11, 5.4), sharex="row", sharey="row")
     titles = []
     for graph, row in zip(paper.SMALL, axes, strict=True):
         for rule, ax in zip(rules, row, strict=True):
             rows = select(points, graph=graph, rule=rule)
             fit = analysis.fit_sci(rows, through="swaps")
             analysis.plot_sci(fit, ax=ax)
-            if ax is not axes[0, 0]:
+            if ax is not axes[0, -1]:
                 ax.get_legend().remove()
             titles.append(f"{graph}, {rule}")
             ends = select(rows, landscape=["segregated", "checkerboard"])
