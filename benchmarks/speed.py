@@ -1,7 +1,8 @@
-"""The engines beside textbook.c: `python benchmarks/speed.py [--all | --rules] [--avx2]`.
+"""Fixation runs beside textbook.c: `python benchmarks/speed.py [--all | --rules] [--avx2]`.
 
-Both sides are timed by CPU time on one core in the same run, compilation apart, and each takes
-the best of a few repeats. Every row runs in a fresh process, so its peak memory is its own.
+Both sides are timed by CPU time on one core in the same run, compilation apart. A call to hpcoop
+is timed whole, from a new model to its result, and averaged over some seeds. Every row runs in a
+fresh process, so its peak memory is its own. The other benchmarks borrow the helpers here.
 """
 
 import argparse
@@ -10,13 +11,15 @@ import os
 import platform
 import re
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,53 +27,48 @@ from typing import Any, NamedTuple
 import hpcoop
 
 REPEATS = 3
+_ROW_SECONDS, _MOST_SEEDS = 2.0, 20
 _AVX2 = "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt,+sse4.1,+sse4.2,+ssse3,+movbe"
 
 
 class Row(NamedTuple):
-    work: str  # "runs", their "steps", "error" (time to a given standard error) or "series"
+    work: str  # counted "runs", their "steps", a relative "error" to reach, or a "series"
     graph: str
-    amount: float  # runs, or steps of each of 100 trajectories
-    baseline_amount: float
+    amount: float  # the runs, or the error
+    baseline_amount: float  # the runs or steps on which the baseline is timed
     w: float = 0.01
     landscape: str = "segregated"
 
 
 HEADLINE = [
+    Row("error", "torus:10x10", 1e-3, 1e5),
+    Row("error", "torus:10x10", 2e-4, 1e5),
+    Row("runs", "torus:10x10", 1e5, 1e5),
+    Row("runs", "torus:10x10", 3e7, 1e5),
+    Row("runs", "cycle:100", 1e5, 3e4),
     Row("runs", "cycle:100", 3e6, 3e4),
-    Row("runs", "torus:10x10", 3e7, 2e5),
-    Row("series", "cycle:10000", 1e9, 1e9),
-    Row("series", "torus:150x150", 2e8, 2e8),
-    Row("error", "torus:10x10", 3e7, 2e5),
-    Row("error", "torus:10x10", 3e7, 2e5, landscape="checkerboard"),
 ]
 # Segregated landscapes are metastable at strong selection or large N, so runs there never end.
 FURTHER = [
-    Row("runs", "cycle:100", 3e6, 3e4, w=1e-4),
-    Row("runs", "torus:10x10", 3e7, 2e5, w=1e-4),
-    Row("series", "cycle:10000", 2e8, 2e8, w=1e-4),
-    Row("series", "torus:150x150", 1e8, 1e8, w=1e-4),
-    Row("error", "torus:10x10", 1e7, 2e5, w=1e-4),
-    Row("runs", "cycle:100", 2e6, 3e4, w=0.2, landscape="checkerboard"),
-    Row("runs", "torus:10x10", 3e6, 1e5, w=0.2, landscape="checkerboard"),
-    Row("error", "torus:10x10", 3e6, 1e5, w=0.2, landscape="checkerboard"),
-    Row("series", "cycle:10000", 2e8, 2e8, w=0.2),
-    Row("series", "torus:150x150", 1e7, 1e7, w=0.2),
-    Row("runs", "cycle:1000", 3e5, 2e3, landscape="checkerboard"),
-    Row("runs", "torus:32x32", 3e6, 2e4, landscape="checkerboard"),
-    Row("error", "torus:32x32", 2e6, 2e4, landscape="checkerboard"),
-    Row("series", "cycle:100000", 1e9, 3e8),
-    Row("series", "torus:474x474", 1e8, 1e8),
+    Row("error", "torus:10x10", 1e-3, 1e5, landscape="checkerboard"),
+    Row("error", "torus:10x10", 1e-3, 1e5, w=1e-4),
+    Row("error", "torus:10x10", 1e-3, 1e5, w=0.2, landscape="checkerboard"),
+    Row("error", "torus:32x32", 1e-3, 1e4, landscape="checkerboard"),
+    Row("runs", "torus:10x10", 1e6, 1e5, w=1e-4),
+    Row("runs", "torus:10x10", 1e6, 1e5, w=0.2, landscape="checkerboard"),
+    Row("runs", "torus:32x32", 1e6, 1e4, landscape="checkerboard"),
+    Row("runs", "cycle:100", 1e6, 3e4, w=1e-4),
+    Row("runs", "cycle:100", 1e6, 3e4, w=0.2, landscape="checkerboard"),
+    Row("runs", "cycle:1000", 1e5, 1e3, landscape="checkerboard"),
 ]
 # textbook.c knows only lattices, so these are set beside the plain engine.
 GENERAL = [
-    Row("runs", "grid:10x10", 3e6, 1e4),
-    Row("runs", "moore:10x10", 3e6, 1e4),
-    Row("runs", "scale-free:100", 3e6, 1e4),
-    Row("series", "scale-free:10000", 1e6, 1e6),
+    Row("runs", "grid:10x10", 1e6, 1e4),
+    Row("runs", "moore:10x10", 1e6, 1e4),
+    Row("runs", "scale-free:100", 1e6, 1e4),
 ]
 # Changes to the paper's model, timed in steps a second beside the textbook's death-birth.
-RULES_ROW = Row("steps", "torus:10x10", 1e7, 2e5)
+RULES_ROW = Row("steps", "torus:10x10", 1e7, 1e5)
 RULES: dict[str, dict[str, Any]] = {
     "death-birth": {},
     "birth-death": {"rule": "birth-death"},
@@ -92,28 +90,30 @@ def timed(work: Callable[[], Any], repeats: int = REPEATS) -> tuple[float, Any]:
     return min(seconds), result
 
 
-def ours(row: Row, model: hpcoop.Model, amount: float, trajectories: int = 100) -> float:
-    """Seconds for one run, or for as much precision as one counted run gives, or for one step."""
-    if row.work == "series":
-
-        def series(steps: float) -> Any:
-            return hpcoop.time_series(model, steps, trajectories, samples=11, seed=1, threads=1)
-
-        series(10)
-        seconds, found = timed(lambda: series(amount))
-        assert found.persisting[-1] > found.fixed[-1] == 0, "absorbed trajectories take no steps"
-        return seconds / (amount * found.persisting[-1])
-
-    def fixation(runs: float) -> Any:
-        method = "martingale" if row.work == "error" else "count"
-        return hpcoop.fixation_probability(model, method, runs, seed=1, threads=1)
-
+def calls(new_model: Callable[[], hpcoop.Model], **request: Any) -> tuple[float, Any]:
+    """The mean CPU time of a call over some seeds, and the last result."""
     with warnings.catch_warnings(action="ignore"):  # too few runs to be of use but to compile
-        fixation(10)
-    seconds, found = timed(lambda: fixation(amount))
-    if row.work == "error":
-        return seconds * found.stderr**2 / (found.rho * (1 - found.rho))
-    return seconds / amount
+        hpcoop.fixation_probability(new_model(), request.get("method", "martingale"), runs=10)
+    hpcoop.fixation_probability(new_model(), seed=0, threads=1, **request)
+    seconds: list[float] = []
+    while sum(seconds) < _ROW_SECONDS and len(seconds) < _MOST_SEEDS:
+        call = partial(hpcoop.fixation_probability, new_model(), threads=1, **request)
+        spent, found = timed(partial(call, seed=1 + len(seconds)), repeats=1)
+        seconds.append(spent)
+    return statistics.mean(seconds), found
+
+
+@contextmanager
+def built_textbook(processor_name: str = "native") -> Iterator[Path]:
+    """textbook.c, compiled for this processor or for the one named."""
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = Path(folder, "textbook"), Path(__file__).with_name("textbook.c")
+        flag = "-mcpu" if platform.machine() in ("arm64", "aarch64") else "-march"
+        compiler = os.environ.get("CC", "cc")
+        subprocess.run(
+            [compiler, "-O3", f"{flag}={processor_name}", "-o", program, source], check=True
+        )
+        yield program
 
 
 def textbook(row: Row, model: hpcoop.Model, program: Path) -> float:
@@ -129,44 +129,59 @@ def textbook(row: Row, model: hpcoop.Model, program: Path) -> float:
     return min(float(output[-1]) for output in outputs) / done.get(row.work, row.baseline_amount)
 
 
-def plain(row: Row, model: hpcoop.Model) -> float:
+def plain(row: Row) -> float:
+    """Seconds for one run on the plain engine."""
     from hpcoop import engines
 
-    engines.RUN_ENGINES, engines.SERIES_ENGINES = [engines.PlainRuns], [engines.PlainSeries]
-    return ours(row, model, row.baseline_amount, trajectories=2)
+    engines.RUN_ENGINES = [engines.PlainRuns]
+    seconds, _ = calls(partial(papers_model, row), method="count", runs=row.baseline_amount)
+    return seconds / row.baseline_amount
 
 
-def papers_model(row: Row) -> hpcoop.Model:
+def papers_model(row: Row, **changes: Any) -> hpcoop.Model:
     graph = hpcoop.as_graph(row.graph)
     landscape = getattr(hpcoop.landscapes, row.landscape)(graph)
-    return hpcoop.Model(graph, landscape, b=2.5, sigma=2.5, c=0.125, w=row.w)
+    return hpcoop.Model(graph, landscape, b=2.5, sigma=2.5, c=0.125, w=row.w).replace(**changes)
+
+
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return peak / (1024 if sys.platform == "darwin" else 1)
 
 
 def measure(row: Row, program: Path) -> str:
-    model = papers_model(row)
-    tuned = ours(row, model, row.amount)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    peak /= 1024 if sys.platform == "darwin" else 1
-    baseline = plain(row, model) if row in GENERAL else textbook(row, model, program)
-    times = f"{rounded(baseline * 1e9)} | {rounded(tuned * 1e9)} | {rounded(baseline / tuned)}x"
-    return f"| {row.work} | {row.graph} | {row.landscape} | {row.w:g} | {times} | {peak:.0f} |"
+    if row.work == "error":
+        seconds, found = calls(partial(papers_model, row), rel_error=row.amount)
+        # The baseline is charged only for the error asked for, though hpcoop ends below it.
+        request, runs = f"rel_error={short(row.amount)}", (1 / found.rho - 1) / row.amount**2
+    else:
+        seconds, found = calls(partial(papers_model, row), method="count", runs=row.amount)
+        request, runs = f"{short(row.amount)} counted runs", row.amount
+    peak = peak_megabytes()
+    baseline = runs * (plain(row) if row in GENERAL else textbook(row, papers_model(row), program))
+    times = f"{rounded(baseline)} | {rounded(seconds)} | {rounded(baseline / seconds)}x"
+    return f"| {request} | {row.graph} | {row.landscape} | {row.w:g} | {times} | {peak:.0f} |"
 
 
 def measure_rule(name: str, program: Path) -> str:
-    model, runs = papers_model(RULES_ROW).replace(**RULES[name]), RULES_ROW.amount
-    fixation = partial(hpcoop.fixation_probability, model, seed=1, threads=1)
-    fixation("count", 1e4)
-    seconds, counted = timed(lambda: fixation("count", runs))
-    tuned = seconds / (runs * counted.absorption_time)
+    new_model, runs = partial(papers_model, RULES_ROW, **RULES[name]), RULES_ROW.amount
+    seconds, counted = calls(new_model, method="count", runs=runs)
+    step = seconds / (runs * counted.absorption_time)
     baseline = textbook(RULES_ROW, papers_model(RULES_ROW), program)
-    slower, found = timed(lambda: fixation("martingale", runs), repeats=1)
-    saved = found.rho * (1 - found.rho) / (runs * found.stderr**2)
-    times = f"{rounded(baseline * 1e9)} | {rounded(tuned * 1e9)} | {rounded(baseline / tuned)}x"
-    return f"| {name} | {times} | {rounded(saved)}x | {slower / seconds:.1f}x |"
+    default, _ = calls(new_model)
+    counting = (1 / counted.rho - 1) / 1e-3**2 * seconds / runs
+    speed = f"{rounded(step * 1e9)} | {rounded(baseline / step)}x"
+    return f"| {name} | {speed} | {rounded(default)} | {rounded(counting / default)}x |"
 
 
 def rounded(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def short(value: float) -> str:
+    """Such as 3e7 or 1e-3."""
+    digits, power = f"{value:.0e}".split("e")
+    return f"{digits}e{int(power)}"
 
 
 def processor() -> str:
@@ -182,29 +197,28 @@ def heading(columns: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--all", action="store_true", help="other selection, sizes and graphs too")
-    parser.add_argument("--rules", action="store_true", help="only the table of rules and games")
+    tables = parser.add_mutually_exclusive_group()
+    tables.add_argument("--all", action="store_true", help="other selection, sizes and graphs too")
+    tables.add_argument("--rules", action="store_true", help="only the table of rules and games")
     parser.add_argument("--avx2", action="store_true", help="compile both sides for AVX2")
     options = parser.parse_args()
     if options.avx2:
         os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES=_AVX2)
     print(f"{processor()}{', compiled for AVX2' * options.avx2}")
-    with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder, "textbook"), Path(__file__).with_name("textbook.c")
-        flag = "-mcpu" if platform.machine() in ("arm64", "aarch64") else "-march"
-        target = f"{flag}={'haswell' if options.avx2 else 'native'}"
-        subprocess.run(
-            [os.environ.get("CC", "cc"), "-O3", target, "-o", program, source], check=True
-        )
-        fresh = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool:
-            if not options.rules:
-                heading("work, graph, landscape, w, baseline ns, hpcoop ns, ratio, peak MB")
-                for row in HEADLINE + (FURTHER + GENERAL) * options.all:
-                    print(pool.submit(measure, row, program).result(), flush=True)
-            heading("model, baseline ns, hpcoop ns, ratio, variance saved, martingale's time")
+    fresh = multiprocessing.get_context("spawn")
+    with (
+        built_textbook("haswell" if options.avx2 else "native") as program,
+        ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool,
+    ):
+        if options.rules:
+            heading("model, ns a step, speed, default call in s, gain over counting")
             for name in RULES:
                 print(pool.submit(measure_rule, name, program).result(), flush=True)
+            return
+        for rows in [HEADLINE] + [FURTHER, GENERAL] * options.all:
+            heading("request, graph, landscape, w, baseline s, hpcoop s, ratio, peak MB")
+            for row in rows:
+                print(pool.submit(measure, row, program).result(), flush=True)
 
 
 if __name__ == "__main__":
