@@ -15,7 +15,7 @@ quickstart: $(VENV)/.with-mpich,formats ## run jobs/quickstart.toml and show the
 	$(BIN)/hpcoop show results/quickstart.h5
 
 test: $(VENV)/.with-mpich,notebooks,test ## run the tests, and say which were skipped
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.with-formats,lint ## check style and types
 	$(BIN)/ruff check
