@@ -8,7 +8,7 @@ from systems import REFERENCE, complete, exact_counts, reference_model, rough, s
 import hpcoop
 from hpcoop import engines
 from hpcoop.engines.cycle import WallSeries
-from hpcoop.engines.lanes import LaneSeries
+from hpcoop.engines.lane_series import LaneSeries
 from hpcoop.engines.plain import PlainRuns, PlainSeries
 
 SYSTEMS = {

@@ -11,7 +11,8 @@ from hpcoop import engines, games
 from hpcoop.engines.alias import alias_table
 from hpcoop.engines.cycle import ArcRuns, WallSeries
 from hpcoop.engines.forecast import forecast
-from hpcoop.engines.lanes import LaneRuns, LaneSeries
+from hpcoop.engines.lane_series import LaneSeries
+from hpcoop.engines.lanes import LaneRuns
 from hpcoop.engines.plain import PlainRuns, PlainSeries
 from hpcoop.engines.selection import neutral_drift
 from hpcoop.model.invasion import invasion_of

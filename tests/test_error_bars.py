@@ -7,7 +7,8 @@ from systems import rough, segregated, star, weighted_graph
 
 import hpcoop
 from hpcoop import engines
-from hpcoop.engines.lanes import LaneRuns, LaneSeries
+from hpcoop.engines.lane_series import LaneSeries
+from hpcoop.engines.lanes import LaneRuns
 from hpcoop.tasks import estimator
 
 SEEDS = range(200)

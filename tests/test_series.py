@@ -9,7 +9,7 @@ from systems import rough, weighted_graph
 import hpcoop
 from hpcoop import engines
 from hpcoop.engines import cycle
-from hpcoop.engines.lanes import LaneSeries
+from hpcoop.engines.lane_series import LaneSeries
 from hpcoop.engines.plain import PlainSeries
 from hpcoop.tasks.series import SeriesRequest, SeriesTask
 from hpcoop.threads import Stop

@@ -15,7 +15,7 @@ from sweeping import FIXATION, SERIES, job_text, stored_keys, sweep
 
 import hpcoop
 from hpcoop import engines
-from hpcoop.engines import base, lanes
+from hpcoop.engines import base
 from hpcoop.store import journal, writer
 from hpcoop.sweep.job import read_job
 from hpcoop.sweep.planning import make_plan
@@ -258,8 +258,8 @@ def test_blocks_and_packs_are_those_that_stored_work_has():
     sizes, counts = np.unique(run_plan.for_runs(10**6, 100)[:, 1], return_counts=True)
     assert (sizes.tolist(), counts.tolist()) == ([16, 32, 64, 128, 256], [64, 32, 4097, 4096, 826])
     cases = [("grid:4x5", 0.01), ("torus:20x20", 0.01), ("torus:20x20", 0.2)]
-    packs = [lanes.LaneSeries(hpcoop.Model(graph, w=w)).pack_width for graph, w in cases]
-    assert (lanes.LaneSeries.version, packs) == (1, [7, 52, 3])
+    packs = [engines.LaneSeries(hpcoop.Model(graph, w=w)).pack_width for graph, w in cases]
+    assert (engines.LaneSeries.version, packs) == (1, [7, 52, 3])
 
 
 def test_an_outcome_in_a_journal_counts_only_for_its_own_request(tmp_path, monkeypatch):

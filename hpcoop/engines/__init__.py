@@ -10,7 +10,8 @@ from hpcoop import checks
 from hpcoop.engines.base import Engine, RunEngine, SeriesEngine
 from hpcoop.engines.cycle import ArcRuns, WallSeries
 from hpcoop.engines.events import EventRuns
-from hpcoop.engines.lanes import LaneRuns, LaneSeries
+from hpcoop.engines.lane_series import LaneSeries
+from hpcoop.engines.lanes import LaneRuns
 from hpcoop.engines.plain import PlainRuns, PlainSeries
 from hpcoop.model import Model
 from hpcoop.model.invasion import Invasion

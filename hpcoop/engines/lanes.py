@@ -1,6 +1,5 @@
 """The engines for any graph, rule and game: a replica in each bit of a vector."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -8,30 +7,28 @@ from numpy.typing import NDArray
 
 from hpcoop.engines import potentials
 from hpcoop.engines.alias import alias_table
-from hpcoop.engines.base import Engine, Key, Pack, RunCosts, RunEngine, SeriesEngine, numpy_stream
+from hpcoop.engines.base import Engine, Key, RunCosts, RunEngine
 from hpcoop.engines.lane_estimates import Estimates, estimates_of
 from hpcoop.engines.lane_ladders import aligned
 from hpcoop.engines.lane_tables import build_drift, build_tables
-from hpcoop.kernels import lane_runs, lane_series
+from hpcoop.kernels import lane_runs
 from hpcoop.kernels.lane_rules import Tables
-from hpcoop.kernels.lanes import LONGEST_WAIT, Lanes, Mutation
+from hpcoop.kernels.lanes import Lanes, Mutation
 from hpcoop.kernels.random import AliasTable
 from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
 
 _RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)  # those that the kernels know
-_RUN_WORDS, _SERIES_WORDS = 8, 2
+_RUN_WORDS = 8
 _RUN_INFLATION = 2  # the most that correlation may add to the variance of a block of runs
-_SERIES_INFLATION = 0.12  # and to the variance of a mean level
-# Times the chance of mutation: the lanes share which sites have had a turn to mutate.
-_MUTATION_CORRELATION = 0.15
 _LONGEST_ROUND = 1 << 21
 _WIDEST_SPAN = 300  # of the logarithm of fitness; beyond it, a product of two could underflow
-_MUTATION_SECONDS = 2e-8
 _NO_TABLE = AliasTable(np.empty(0, np.uint64), np.empty(0, np.uint32))
 
 
-class _LaneEngine(Engine):
+class LaneEngine(Engine):
+    """What runs and series on lanes have in common."""
+
     name = "lanes"
 
     def is_supported(self) -> bool:
@@ -73,7 +70,7 @@ class _LaneEngine(Engine):
         )
 
 
-class LaneRuns(_LaneEngine, RunEngine):
+class LaneRuns(LaneEngine, RunEngine):
     """Runs to fixation, from any start. Up to 512 go at once."""
 
     version = 2
@@ -133,66 +130,3 @@ class LaneRuns(_LaneEngine, RunEngine):
             exponents = potentials.exponents(self.model, invasion.mutant)
         drift = build_drift(self.model, exponents)
         return lane_runs.run_blocks(self.tables[0], lanes, runs, drift, key, rows, stop.flag)
-
-
-class LaneSeries(_LaneEngine, SeriesEngine):
-    """Trajectories, with or without mutation. Up to 128 go at once."""
-
-    version = 1
-
-    @property
-    def pack_width(self) -> int:
-        if self.may_correlate:
-            return 64 * _SERIES_WORDS
-        # A hundred trajectories make too few packs to measure it, so it must be negligible.
-        correlation = self.estimates.site_correlation + self.estimates.height_correlation
-        correlation += _MUTATION_CORRELATION * self.mutation
-        return min(64 * _SERIES_WORDS, 1 + int(_SERIES_INFLATION / correlation))
-
-    def step_seconds(self) -> float:
-        """Rough CPU time of one step of a pack."""
-        return self.estimates.step_seconds + self.mutation * self.pack_width * _MUTATION_SECONDS
-
-    def pack_seconds(self, steps: int) -> float:
-        return 2e-4 + 2e-7 * self.model.graph.size + steps * self.step_seconds()
-
-    def start_pack(self, key: Key, index: int, cooperators: int) -> Pack:
-        return _LanePack(self, key, index, cooperators)
-
-
-class _LanePack(Pack):
-    def __init__(self, engine: LaneSeries, key: Key, index: int, cooperators: int) -> None:
-        sites, width = engine.model.graph.size, engine.pack_width
-        self._tables = engine.tables[0]
-        self._stride = 1 + int(0.04 / engine.step_seconds())
-        mutation = _mutation(engine.mutation, width, key, index) if engine.mutation else None
-        self._lanes = lanes = engine.new_lanes(_SERIES_WORDS, max(256, 2 * sites), mutation)
-        lane_series.scatter(lanes, width, cooperators, key, index)
-        is_absorbed = mutation is None and cooperators in (0, sites)
-        self.arrays = {
-            "state": lanes.state,
-            "own_noise": lanes.own_noise,
-            "shared_noise": lanes.shared_noise,
-            "absorbed_at": np.full(width, 0 if is_absorbed else -1, np.int64),
-            "clock": np.zeros(2, np.int64),
-        }
-        if mutation is not None:
-            self.arrays["mutation_wait"] = mutation.wait
-
-    def fill(self, times: NDArray[np.int64], counts: NDArray[np.int32]) -> int:
-        clock, ends = self.arrays["clock"], self.absorbed_at
-        lane_series.run_lanes(self._tables, self._lanes, clock, ends, times, counts, self._stride)
-        return int(clock[lane_series.SAMPLES])
-
-    @property
-    def absorbed_at(self) -> NDArray[np.int64]:
-        return self.arrays["absorbed_at"]
-
-    def first_state(self) -> NDArray[np.uint8]:
-        return (self._lanes.state[:-2, 0] & np.uint64(1)).astype(np.uint8)
-
-
-def _mutation(chance: float, width: int, key: Key, index: int) -> Mutation:
-    scale = max(1 / math.log1p(-chance), -1e300) if chance < 1 else 0.0
-    wait = min(-scale * numpy_stream(key, index)[0].exponential(), LONGEST_WAIT)
-    return Mutation(width, scale, np.array([wait], np.int64))

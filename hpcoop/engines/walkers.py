@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hpcoop.engines import _able
 from hpcoop.engines.base import Engine
 from hpcoop.engines.cycle import WallSeries
-from hpcoop.engines.lanes import LaneSeries
+from hpcoop.engines.lane_series import LaneSeries
 from hpcoop.engines.plain import PlainSeries
 from hpcoop.kernels import plain, walkers
 from hpcoop.model import Model
@@ -141,7 +141,7 @@ class ArcWalkers(WalkerEngine):
 class LaneWalkers(WalkerEngine):
     """Any graph, with a bit for each site. Up to 256 walkers move at once."""
 
-    name, version = "lanes", LaneSeries.version
+    name, version = "lanes", 1
 
     @cached_property
     def _series(self) -> LaneSeries:

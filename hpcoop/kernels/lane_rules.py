@@ -66,7 +66,7 @@ class Tables(NamedTuple):
 
 
 @inlined
-def _stays(stay: Chances | None, site: int, shared: Generator) -> tuple[bool, Generator]:
+def proposes_itself(stay: Chances | None, site: int, shared: Generator) -> tuple[bool, Generator]:
     """Whether a site is proposed as its own parent. The lanes share this choice."""
     if stay is None:
         return False, shared
@@ -75,7 +75,7 @@ def _stays(stay: Chances | None, site: int, shared: Generator) -> tuple[bool, Ge
 
 
 @inlined
-def _contest(
+def contest(
     stay: Chances | None,
     tables: Tables,
     lanes: Lanes,
@@ -90,7 +90,7 @@ def _contest(
     heir = undecided = repeat(-1, lanes.words)
     must_choose = True
     while True:
-        stays, shared = _stays(stay, site, shared)
+        stays, shared = proposes_itself(stay, site, shared)
         is_safe = bits < fitness.safe[site]
         if stays and is_safe:
             return mix(undecided, heir, present), own, shared
@@ -114,7 +114,8 @@ def _contest(
 
 
 @inlined
-def _settle(lanes: Lanes, step: int, site: int, heir: Any, shared: Generator) -> Generator:
+def settle(lanes: Lanes, step: int, site: int, heir: Any, shared: Generator) -> Generator:
+    """End a step: give the site its new type, or a mutant one."""
     mutated, coins, shared = mutations(lanes.mutation, lanes.words, shared)
     heir = mix(mutated, heir, coins)
     store(lanes.changed, step, heir ^ load(lanes.state, site, heir))
@@ -144,17 +145,17 @@ def _contests(
                 contested |= heir ^ offered[0]
             if any_bit(contested & -np.int64(bits >> 32 >= tables.links.shortcut[site])):
                 break
-            stays, shared = _stays(rule.stay, site, shared)
+            stays, shared = proposes_itself(rule.stay, site, shared)
             if not stays:
                 own, low = draw(own)
                 own, high = draw(own)
                 heir = one_of_four(offered, low, high)
-            shared = _settle(lanes, step, site, heir, shared)
+            shared = settle(lanes, step, site, heir, shared)
             step += 1
         else:
             break
-        heir, own, shared = _contest(rule.stay, tables, lanes, site, bits, own, shared)
-        shared = _settle(lanes, step, site, heir, shared)
+        heir, own, shared = contest(rule.stay, tables, lanes, site, bits, own, shared)
+        shared = settle(lanes, step, site, heir, shared)
         step += 1
     return own, shared
 

@@ -9,7 +9,8 @@ from systems import combination, exact_counts, segregated, star, weighted_graph
 import hpcoop
 from hpcoop import engines, games
 from hpcoop.engines.cycle import ArcRuns
-from hpcoop.engines.lanes import LaneRuns, LaneSeries
+from hpcoop.engines.lane_series import LaneSeries
+from hpcoop.engines.lanes import LaneRuns
 from hpcoop.model.parameters import RULES
 from verification import Case
 
