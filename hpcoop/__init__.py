@@ -28,7 +28,9 @@ _HOMES = {
     "LifetimeResult": "tasks.lifetime.kind",
     "lifetime": "tasks.lifetime.task",
     "critical_ratio": "theory",
+    "Results": "store",
     "load": "store",
+    "Landscape": "space.readers.landscape",
     "read_landscape": "space.convert",
     "response_kernel": "analysis",
 }

@@ -33,22 +33,26 @@ class _Question(NamedTuple):
 def compare_with_theory(
     results: "Results", points: pd.DataFrame | None = None, *, seconds: float = 60.0
 ) -> pd.DataFrame:
-    """``points`` (by default ``results.fixation``) with what theory says of each.
+    """Set the points of a sweep beside the exact answer and the paper's formula.
 
-    The added columns are rho_exact, ratio_exact and z, from the exact chain; and rho_formula
-    and ratio_formula, from the formula that the column formula names: that of the uniform
-    cycle, S19 for the checkerboard or S21 for the segregated cycle. They are NaN where none
-    applies: the formulas hold only for fixation in the paper's model, from a uniform start.
-    z is NaN for a point that was itself solved exactly.
+    The formulas hold only for fixation in the paper's model, from a uniform start. They are S20 for
+    the uniform cycle, S19 for the checkerboard and S21 for the segregated cycle.
 
     Parameters
     ----------
     results : Results
-        A sweep's result.
+        The result of a sweep, from ``hpcoop.load``.
     points : DataFrame, optional
-        The rows to compare.
+        The rows of ``results.fixation`` to compare. The default is all.
     seconds : float
-        Chains are solved in the order of the rows until about this much CPU time is spent.
+        Exact answers are found in the order of the rows, until about this much CPU time is spent.
+
+    Returns
+    -------
+    DataFrame
+        The rows with added columns, which are NaN where they do not apply. "rho_exact" and
+        "ratio_exact" are exact, and "z" is the miss of a simulated point in standard errors.
+        "rho_formula" and "ratio_formula" come from the equation that "formula" names.
     """
     points = results.fixation if points is None else points
     solve = _Solver(checks.number("seconds", seconds, 0))

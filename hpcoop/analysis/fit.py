@@ -44,11 +44,23 @@ _COLUMNS = (
 class SciFit:
     """A line through rho/rho0 against SCI. Make one with ``fit_sci``.
 
-    ``covariance`` is that of (intercept, slope). ``scatter`` is the standard deviation about
-    the line that the error bars do not explain. ``r_squared`` is over the fitted points, with
-    their weights. ``points`` has the added columns fitted (bool), line and residual.
-    ``residuals`` has a row for each family of landscapes: count, fitted, mean, mean_stderr (which
-    includes the line's error), rms and worst.
+    Attributes
+    ----------
+    slope, slope_stderr : float
+        The slope of the line, and its standard error.
+    intercept, intercept_stderr : float
+        Its height at SCI = 0, and the standard error of that.
+    covariance : array
+        The 2x2 covariance of the intercept and the slope, in that order.
+    r_squared : float
+        The share of the variance that the line explains, over the fitted points with their weights.
+    scatter : float
+        The standard deviation about the line that the error bars do not explain.
+    points : DataFrame
+        The rows that were used, with the added columns "fitted", "line" and "residual".
+    residuals : DataFrame
+        A row for each family of landscapes. The columns are "count", "fitted", "mean",
+        "mean_stderr" (which includes the error of the line), "rms" and "worst".
     """
 
     slope: float
@@ -62,11 +74,33 @@ class SciFit:
     residuals: pd.DataFrame = field(repr=False)
 
     def predict(self, sci: ArrayLike) -> _Array:
-        """rho/rho0 on the line."""
+        """Read rho/rho0 off the line.
+
+        Parameters
+        ----------
+        sci : float or array
+            The spatial correlation index of one or more landscapes.
+
+        Returns
+        -------
+        array
+            The height of the line at each.
+        """
         return self.intercept + self.slope * np.asarray(sci, dtype=float)
 
     def stderr(self, sci: ArrayLike) -> _Array:
-        """The standard error of the line itself. A landscape lies ``scatter`` off it besides."""
+        """The standard error of the line itself. A landscape lies ``scatter`` off it besides.
+
+        Parameters
+        ----------
+        sci : float or array
+            The spatial correlation index of one or more landscapes.
+
+        Returns
+        -------
+        array
+            The error at each.
+        """
         x, cov = np.asarray(sci, dtype=float), self.covariance
         return np.sqrt(np.maximum(cov[0, 0] + 2 * x * cov[0, 1] + x**2 * cov[1, 1], 0))
 
@@ -83,6 +117,11 @@ def fit_sci(points: pd.DataFrame, *, through: Collection[str] | str | None = Non
     through : str or collection of str, optional
         The families or kinds of landscape that set the line (by default all). The rest still get
         residuals.
+
+    Returns
+    -------
+    SciFit
+        The line, its errors and the residuals.
     """
     tables.require_rows(points, _COLUMNS)
     varied = tables.heterogeneous(points)

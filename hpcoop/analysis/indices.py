@@ -44,14 +44,32 @@ def compare_indices(
     alphas: Iterable[float] = _ALPHAS,
     lengths: Iterable[float] = _LENGTHS,
 ) -> pd.DataFrame:
-    """Repeat ``fit_sci(points, through=through)`` with other kernels and distances.
+    """Repeat ``fit_sci`` with other ways to weigh a pair of sites by its distance.
 
-    The kernels are power (d^-alpha), exponential and gaussian (of each length), linear, and
-    neighbours. The distances are hops; euclidean, in units of a link, on a cycle (the chord), a
-    torus or a graph of up to 3,000 placed sites; and chebyshev on a torus. A row has distance,
-    kernel, parameter; slope, slope_stderr and r_squared of the fit; and, over all the
-    landscapes, the worst residual and the rank correlations rank_with_sci and rank_with_ratio.
-    An index that is the same for all the fitted landscapes has no row.
+    The kernels are "power", "exponential", "gaussian", "linear" and "neighbours". Distance is
+    counted in "hops" on any graph. It is also "euclidean", in units of a link, on a cycle (the
+    chord), a torus or a graph of up to 3,000 placed sites, and "chebyshev" on a torus.
+
+    Parameters
+    ----------
+    results : Results
+        The result of a sweep, from ``hpcoop.load``.
+    points : DataFrame, optional
+        Rows of ``results.fixation`` that differ in landscape alone. The default is all rows.
+    through : str or collection of str, optional
+        The families or kinds of landscape that set each line. The default is all.
+    alphas : iterable of float
+        The exponents to try in the power kernel, ``d**-alpha``.
+    lengths : iterable of float
+        The lengths to try in the exponential and gaussian kernels.
+
+    Returns
+    -------
+    DataFrame
+        A row for each index, named by "distance", "kernel" and "parameter". It has the "slope",
+        "slope_stderr" and "r_squared" of the fit. Over all the landscapes, it has the "worst"
+        residual and the rank correlations "rank_with_sci" and "rank_with_ratio". An index that is
+        the same for all the fitted landscapes has no row.
     """
     points = fit_sci(results.fixation if points is None else points, through=through).points
     graph_name = points["graph"].iloc[0]

@@ -42,11 +42,22 @@ _COLUMNS = (
 class TimeToFixation:
     """Times to fixation, in steps, among the trajectories in which cooperators persist.
 
-    ``fixed``, ``censored`` and ``extinct`` count trajectories at ``end``. ``median`` is NaN if
-    fewer than half have fixed. Its 95% interval is ``median_low`` to ``median_high``, which is
-    inf where the data set no upper limit. ``restricted_mean`` is the mean of min(time, end):
-    the mean time if none is censored, and otherwise a lower bound on it. ``curve`` is the share
-    fixed from each time on, with its 95% band: columns time, fixed, low and high.
+    Attributes
+    ----------
+    fixed, censored, extinct : int
+        How many trajectories hold only cooperators, both types, and only defectors at ``end``.
+    end : float
+        The last step of the trajectories.
+    median : float
+        The time by which half have fixed. It is NaN if fewer did.
+    median_low, median_high : float
+        Its 95% interval. The upper end is infinite where the data set no limit.
+    restricted_mean, restricted_mean_stderr : float
+        The mean time, with censored trajectories counted as ``end``, and its standard error. If any
+        is censored, this is a lower bound on the mean time.
+    curve : DataFrame
+        The Kaplan-Meier estimate of the share that is "fixed" from each "time" on, and its 95% band
+        from "low" to "high".
     """
 
     fixed: int
@@ -62,7 +73,21 @@ class TimeToFixation:
 
 
 def time_to_fixation(series: "SeriesResult") -> TimeToFixation:
-    """Analyse the result of ``time_series`` or ``results.trajectories(point)``."""
+    """Estimate how long fixation takes, allowing for trajectories that have not yet ended.
+
+    A trajectory that died out can never fix, so it is counted apart. The intervals treat
+    trajectories as independent.
+
+    Parameters
+    ----------
+    series : SeriesResult
+        The result of ``hpcoop.time_series``, or of ``results.trajectories(point)``.
+
+    Returns
+    -------
+    TimeToFixation
+        The median, the mean and the whole distribution.
+    """
     end = float(series.times[-1])
     extinct = np.isfinite(series.extinction_times)
     times = np.asarray(series.fixation_times, dtype=float)[~extinct]
@@ -90,19 +115,33 @@ def time_to_fixation(series: "SeriesResult") -> TimeToFixation:
 
 
 def summarize_series(results: "Results", series: pd.DataFrame | None = None) -> pd.DataFrame:
-    """A row for each point of ``series`` (by default ``results.series``), at its last time.
-
-    Beside the point's parameters it has: level and level_stderr, given persistence; the counts
-    trajectories, persisting (the fixed included), fixed and extinct; plateau and drift with
-    their _stderr, NaN if no trajectory holds both types; median_time with its _low and _high; and
-    level_low and level_high, a 95% interval where few persist or nearly all have fixed.
+    """Sum up each time series of a sweep in one row.
 
     Parameters
     ----------
     results : Results
-        A sweep's result.
+        The result of a sweep, from ``hpcoop.load``.
     series : DataFrame, optional
-        Rows of ``results.series``, which name the points.
+        Rows of ``results.series``, which name the points. The default is all.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point, with its parameters and the columns in the notes below.
+
+    Notes
+    -----
+    "level", "level_stderr", "level_low" and "level_high" are those of ``results.series`` at the
+    last time. "trajectories", "persisting", "fixed" and "extinct" are counts, and the persisting
+    include the fixed.
+
+    "plateau" is the mean level over the second half of the time, in the trajectories that hold both
+    types at the end. "drift" is their change across that half, and a true plateau has none. Both
+    are NaN if there is no such trajectory. "plateau_stderr" and "drift_stderr" need five of them,
+    and below 30 they are widened by Student's t.
+
+    "median_time" is the median number of steps to fixation, or NaN if fewer than half fixed. Its
+    95% interval is "median_time_low" to "median_time_high".
     """
     table = results.series
     if series is not None:

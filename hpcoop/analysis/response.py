@@ -46,9 +46,18 @@ _REL_ERROR = 2e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResponseKernel:
-    """The kernel of one lattice and game. Make one with ``response_kernel`` or ``load``.
+    """A quick predictor of rho/rho0 for one lattice and game. Make one with ``response_kernel``.
 
-    ``method`` is "exact" or "martingale"; ``seed`` is that of the simulations, if there were any.
+    Attributes
+    ----------
+    graph : Graph
+        The cycle or torus that it was made for.
+    b, c, w : float
+        The mean benefit, the cost and the strength of selection that it was made for.
+    method : "exact" or "martingale"
+        How it was made.
+    seed : int or None
+        The seed of its simulations, if there were any.
     """
 
     graph: Graph
@@ -78,18 +87,51 @@ class ResponseKernel:
         return np.hypot(_middle(self._table.kernel_stderr), self._shared_stderr)[self._classes]
 
     def predict(self, landscape: ArrayLike, sigma: float | None = None) -> float:
-        """rho / rho0 of a landscape, at this sigma (b if not given)."""
+        """Predict rho/rho0, and warn if the effect is too large for that to be accurate.
+
+        Parameters
+        ----------
+        landscape : array
+            A value from -1 (poor) to 1 (rich) for each site.
+        sigma : float, optional
+            The strength of the landscape. The default is ``b``.
+
+        Returns
+        -------
+        float
+            The ratio, to second order in the pattern of the landscape.
+        """
         return self._evaluate(landscape, sigma)[0]
 
     def stderr(self, landscape: ArrayLike, sigma: float | None = None) -> float:
-        """The sampling error of ``predict``. It does not cover the orders beyond the second."""
+        """The sampling error of ``predict``. It does not cover the orders beyond the second.
+
+        Parameters
+        ----------
+        landscape : array
+            A value from -1 (poor) to 1 (rich) for each site.
+        sigma : float, optional
+            The strength of the landscape. The default is ``b``.
+
+        Returns
+        -------
+        float
+            The standard error, which is 0 for an exact kernel.
+        """
         return self._evaluate(landscape, sigma)[1]
 
     def by_distance(self) -> tuple[NDArray[np.int64], Floats, Floats]:
-        """Return (hops, weight, stderr): the kernel in real space, from 0 hops to the farthest.
+        """The weight that the kernel gives to a pair of sites, by their distance.
 
-        For v of mean zero, rho / rho0 - 1 = sigma^2 (weight[0] sum_i v_i^2 + sum_{j < i}
-        weight[d(i, j)] v_i v_j). On a torus each weight is a mean over directions.
+        For a landscape v of mean zero, rho/rho0 - 1 is ``sigma**2`` times the sum of ``weight[d] *
+        v[i] * v[j]`` over all pairs with j <= i, where d is their distance.
+
+        Returns
+        -------
+        hops : array
+            The distances, from 0 to the farthest.
+        weight, stderr : array
+            The weight at each, and its standard error. On a torus it is a mean over directions.
         """
         hops = response_table.folded_offsets(self.graph).sum(axis=0)
         distances = np.arange(hops.max() + 1)
@@ -105,7 +147,13 @@ class ResponseKernel:
         return distances, shares @ _middle(self._table.kernel), stderr
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the kernel as JSON text, replacing any file at ``path`` whole or not at all."""
+        """Write the kernel as JSON text.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. One that exists is replaced whole, or not at all.
+        """
         content = {
             "format": _FORMAT,
             "format_version": _FORMAT_VERSION,
@@ -124,7 +172,18 @@ class ResponseKernel:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ResponseKernel":
-        """Read a kernel that ``save`` wrote."""
+        """Read a saved kernel.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that ``save`` wrote, in this release or an earlier one.
+
+        Returns
+        -------
+        ResponseKernel
+            The kernel.
+        """
         try:
             content = json.loads(Path(path).read_bytes())
             if content["format"] != _FORMAT:
@@ -187,12 +246,29 @@ def response_kernel(
     seed: int | None = None,
     threads: int | None = None,
 ) -> ResponseKernel:
-    """The second-order kernel of a cycle or torus, which predicts rho / rho0 of any landscape.
+    """Make a predictor of rho/rho0 for any landscape on one cycle or torus.
 
-    It is exact on cycles, and on tori of up to 16 sites. On larger tori each wave is simulated to
-    the relative error ``rel_error`` (2e-4 if not given), and the standard error of a
-    prediction at mean zero is at most about twice that. ``seed`` and ``threads`` are as in
-    ``fixation_probability``.
+    It holds for the paper's model alone. It is exact on cycles and on tori of up to 16 sites. On
+    larger tori it is simulated, which takes minutes.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        A cycle or a torus of up to 2,500 sites.
+    b, c, w : float
+        The mean benefit, the cost and the strength of selection, as in ``Model``.
+    rel_error : float, optional
+        The relative error of each simulation. The default is 2e-4. A prediction for a landscape of
+        mean zero has a standard error of at most about twice this.
+    seed : int, optional
+        The same seed gives the same kernel. The default is a fresh one.
+    threads : int, optional
+        The default is every core that the process may use.
+
+    Returns
+    -------
+    ResponseKernel
+        Its ``predict`` takes a landscape.
     """
     graph = _checked_lattice(as_graph(graph))
     model = Model(graph, None, b, 0, c, w)

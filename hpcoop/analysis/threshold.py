@@ -38,18 +38,23 @@ _NONE = (np.nan, np.nan)
 
 
 def thresholds(results: "Results", points: pd.DataFrame | None = None) -> pd.DataFrame:
-    """The threshold b/c of each graph, landscape and setting of the game that has several b/c.
+    """Find the b/c at which rho crosses 1/N, wherever a sweep has several values of b/c.
 
-    The table has the columns threshold and threshold_stderr, and b_over_c_low and b_over_c_high,
-    the range that was searched. The first two are NaN unless rho clearly crosses 1/N there.
     Only fixation from a uniformly drawn site is measured against 1/N, so other points get no row.
 
     Parameters
     ----------
     results : Results
-        A sweep's result.
+        The result of a sweep, from ``hpcoop.load``.
     points : DataFrame, optional
-        The rows of ``results.fixation`` to use (by default all).
+        The rows of ``results.fixation`` to use. The default is all.
+
+    Returns
+    -------
+    DataFrame
+        A row for each graph, landscape and setting of the game. "threshold" and "threshold_stderr"
+        are NaN unless rho clearly crosses 1/N in the range that was searched, which is
+        "b_over_c_low" to "b_over_c_high".
     """
     rows = []
     usable = against_neutral(results, results.fixation if points is None else points)

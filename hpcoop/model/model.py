@@ -25,6 +25,9 @@ Floats = NDArray[np.float64]
 class Model:
     """A population of cooperators and defectors on a landscape.
 
+    It keeps its arguments as attributes, and cannot be changed. The manual's page on the model
+    (docs/model.md) gives the formulas.
+
     Parameters
     ----------
     graph : Graph, or anything that ``as_graph`` takes
@@ -34,21 +37,22 @@ class Model:
     b : float
         The mean benefit. A cooperator at site i gives ``b + sigma * v[i]``.
     sigma : float
-        The strength of the landscape: from 0 to ``b`` in the games that have a benefit.
+        The strength of the landscape, from 0 to ``b`` in the games that have a benefit. At the
+        default of 0 the landscape has no effect.
     c : float
         The cost of cooperating.
     w : float
-        The strength of selection.
-    game : "donation", "ff", "pf", ``games.Matrix`` or ``games.Constant``
-        In "donation" a cooperator pays c for each neighbour and gives each the benefit. In "ff"
-        and "pf" it pays c once, and its neighbours share the benefit or each get all of it.
+        The strength of selection. At 0 the game has no effect on fitness.
+    game : "donation", "ff", "pf", games.Matrix or games.Constant
+        In "donation" a cooperator pays c for each neighbour and gives each the benefit. In "ff" and
+        "pf" it pays c once, and its neighbours share the benefit or each get all of it.
     rule : "death-birth", "birth-death", "imitation" or "pairwise"
         How one step updates a site.
     payoffs : "accumulated" or "averaged"
-        Whether a site's payoff is divided by the total weight of its links.
+        "averaged" divides a site's payoff by the total weight of its links.
     fitness : "linear" or "exponential"
-        A payoff P gives the fitness ``1 - w + w * P``, which must stay above zero, or
-        ``exp(w * P)``.
+        A payoff P gives the fitness ``1 - w + w * P``, which must stay above zero, or ``exp(w *
+        P)``.
     """
 
     graph: Graph
@@ -90,7 +94,18 @@ class Model:
         return f"Model({self.graph.name}, {', '.join(listed)})"
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with some arguments changed, such as ``model.replace(sigma=0)``."""
+        """A copy with some arguments changed, such as ``model.replace(sigma=0)``.
+
+        Parameters
+        ----------
+        **changes
+            New values for any arguments of ``Model``.
+
+        Returns
+        -------
+        Model
+            The copy. This model stays as it is.
+        """
         for name in changes:
             checks.choice("an argument of replace", name, _ARGUMENTS)
         return dataclasses.replace(self, **changes)

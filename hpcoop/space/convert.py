@@ -15,13 +15,14 @@ def as_graph(source: Any, **options: Any) -> Graph:
 
     Parameters
     ----------
-    source
+    source : str, path, matrix or networkx graph
         Text like "cycle:100", "torus:10x10", "grid:20x30" or "scale-free:200,seed=1"; a networkx
         graph; a dense or sparse matrix; or the path of an edge list, a list of neighbours, a
         matrix, a table of points, or a file in GraphML, GML, Pajek or graph6.
     **options
-        How to read it: docs/own-data.md explains each. A graph that is disconnected, is directed
-        or has self-loops needs ``largest_component``, ``merge_edges`` or ``drop_self_loops``.
+        How to read it. The manual's page on input files (docs/input-files.md) explains each. A
+        graph that is disconnected, is directed or has self-loops needs ``largest_component``,
+        ``merge_edges`` or ``drop_self_loops``.
 
     Returns
     -------
@@ -45,14 +46,15 @@ def read_landscape(path: str | os.PathLike[str], graph: Any = None, **options: A
 
     Parameters
     ----------
-    path
+    path : str or path
         The file.
-    graph
-        Anything that ``as_graph`` takes. Without it, a grid lies on an open square lattice, points
-        are joined by Delaunay triangulation, and a network file brings its own links.
+    graph : Graph, or anything that ``as_graph`` takes, optional
+        The sites that the values belong to. Without it, a grid lies on an open square lattice,
+        points are joined by Delaunay triangulation, and a network file brings its own links.
     **options
-        The flags of ``hpcoop predict`` (see docs/own-data.md), such as ``periodic=True``,
-        ``coarsen=4``, ``band=2``, ``scale="none"`` and ``largest_component=True``.
+        How to read it, such as ``periodic=True``, ``coarsen=4``, ``band=2``, ``scale="none"`` and
+        ``largest_component=True``. The manual's page on input files (docs/input-files.md) explains
+        each.
 
     Returns
     -------

@@ -33,10 +33,27 @@ _WORTH_COMPILING = 1000  # sites
 
 
 def sci(graph: Any, landscape: ArrayLike, alpha: float = 0.5, *, exact: bool = False) -> float:
-    """The spatial correlation index of a landscape, with distances counted in hops.
+    """The spatial correlation index (SCI), which is high if the rich sites lie together.
 
-    It is exact on full lattices of any size. On other graphs of more than some 28,000 sites it
-    is estimated, with a warning that gives the standard error, unless ``exact`` is set.
+    It is the sum of ``v[i] * v[j] / d**alpha`` over all pairs of sites, where d is the number of
+    links on the shortest path between them.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    landscape : array
+        A value from -1 (poor) to 1 (rich) for each site.
+    alpha : float
+        How quickly the weight of a pair falls with its distance.
+    exact : bool
+        Never estimate. Otherwise a graph of more than about 28,000 sites that is not a full lattice
+        is sampled, and a warning gives the standard error.
+
+    Returns
+    -------
+    float
+        The index.
     """
     graph = as_graph(graph)
     value, stderr = sci_with_error(graph, site_values(graph, landscape), alpha, exact=exact)

@@ -18,11 +18,20 @@ from hpcoop.space.lattices import LATTICES, Grid
 class Graph:
     """Sites and their links. Make one with ``cycle``, ``torus`` or ``as_graph``.
 
-    ``name`` labels it, ``size`` is the number of sites, and ``adjacency`` holds the weights as
-    a SciPy CSR array. ``kind`` is "cycle", "torus" or "general". ``shape`` is (N,) on a cycle,
-    (rows, columns) on a torus, whose sites are numbered row by row, and otherwise None.
-    ``nodes`` holds the sites' names and ``positions`` their x and y; either may be None.
-    ``notes`` say how its file was read, if it came from one.
+    Attributes
+    ----------
+    name : str
+        What tables and plots call it, such as "torus:10x10".
+    size : int
+        The number of sites.
+    kind : "cycle", "torus" or "general"
+        Cycles and tori have faster methods than other graphs.
+    shape : tuple or None
+        It is (N,) on a cycle, (rows, columns) on a torus, and otherwise None.
+    nodes : tuple of str, or None
+        The names of the sites in their order, if they have names.
+    notes : tuple of str
+        How its file was read, if it came from one.
     """
 
     def __init__(
@@ -64,10 +73,12 @@ class Graph:
 
     @cached_property
     def positions(self) -> NDArray[np.float64] | None:
+        """The x and y of each site, or None if the sites have no places."""
         return None if self.grid is None else self.grid.positions()
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:
+        """The weights of the links, as a symmetric SciPy CSR array."""
         # Built on first use: SCI on a large lattice never needs it.
         assert self.grid is not None
         return self.grid.adjacency()
@@ -90,13 +101,35 @@ class Graph:
 
 
 def cycle(sites: int) -> Graph:
-    """A ring of ``sites`` sites."""
+    """A ring, on which each site has two neighbours.
+
+    Parameters
+    ----------
+    sites : int
+        The number of sites, at least 3.
+
+    Returns
+    -------
+    Graph
+        The sites are numbered around the ring.
+    """
     sites = checks.whole("the number of sites of the graph", sites, 3, checks.MAX_SITES)
     return Graph(f"cycle:{sites}", grid=Grid((1, sites), periodic=True))
 
 
 def torus(rows: int, columns: int) -> Graph:
-    """A periodic square lattice. A side of 1 makes a cycle; a side of 2 doubles its links."""
+    """A square lattice whose opposite edges are joined, so that each site has four neighbours.
+
+    Parameters
+    ----------
+    rows, columns : int
+        The lengths of its sides. A side of 1 makes a cycle, and a side of 2 doubles its links.
+
+    Returns
+    -------
+    Graph
+        The sites are numbered row by row.
+    """
     rows = checks.whole("the number of rows of the graph", rows, 1, checks.MAX_SITES)
     columns = checks.whole("the number of columns of the graph", columns, 1, checks.MAX_SITES)
     checks.whole("the number of sites of the graph", rows * columns, 3, checks.MAX_SITES)

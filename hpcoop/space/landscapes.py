@@ -28,7 +28,18 @@ _DIRECTIONS = ("rows", "columns")
 
 
 def uniform(graph: Any) -> Values:
-    """Zero everywhere."""
+    """The landscape whose sites are all alike, with the value 0.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
+    """
     return np.zeros(as_graph(graph).size)
 
 
@@ -37,6 +48,16 @@ def segregated(graph: Any) -> Values:
 
     On a full lattice the first half of the sites is rich. Elsewhere a short border is sought by
     letting a slope across the graph diffuse, and the first half is kept if its border is no longer.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
     """
     graph = as_graph(graph)
     halves = np.sign((graph.size - 1) / 2 - np.arange(graph.size))
@@ -51,7 +72,19 @@ def segregated(graph: Any) -> Values:
 
 
 def checkerboard(graph: Any) -> Values:
-    """Rich and poor sites in turn, rich at site 0. Off a lattice, the graph must be bipartite."""
+    """Rich and poor sites in turn, starting with a rich site 0.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        A lattice with even sides, or a graph whose sites form two equal sets with links only
+        between them.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
+    """
     graph = as_graph(graph)
     if graph.grid is not None:
         return _pattern(graph, "checkerboard", 1, (0, 1))
@@ -66,22 +99,64 @@ def checkerboard(graph: Any) -> Values:
 
 
 def stripes(graph: Any, width: int = 1, *, along: str = "rows") -> Values:
-    """Rich and poor bands of ``width`` rows (or columns) each, rich first; arcs on a cycle."""
+    """Rich and poor bands in turn, starting with a rich one. On a cycle they are arcs.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        A cycle or another lattice.
+    width : int
+        The width of a band, in sites. The side that crosses the bands must be a multiple of twice
+        this.
+    along : "rows" or "columns"
+        Whether a band is made of whole rows or whole columns.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
+    """
     graph = as_graph(graph)
     return _pattern(graph, "stripes", width, (_axis(graph, along),))
 
 
 def blocks(graph: Any, width: int) -> Values:
-    """A checkerboard of squares ``width`` sites wide, rich first; arcs on a cycle."""
+    """A checkerboard of squares, starting with a rich one. On a cycle they are arcs.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        A cycle or another lattice.
+    width : int
+        The side of a square, in sites. The sides of the lattice must be multiples of twice this.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
+    """
     return _pattern(as_graph(graph), "blocks", width, (0, 1))
 
 
 def swaps(graph: Any, swaps: int | tuple[int, int] | str, *, seed: Any = None) -> Values:
     """The segregated landscape after some swaps, each of two different, uniformly drawn sites.
 
-    ``swaps`` is their number, or a range (low, high) to draw it from, ends included, or a class:
-    "lightly-mixed" (1, 10), "moderately-mixed" (10, 100) or "well-mixed" (100, 1000).
     A swap of two equal values counts, and changes nothing.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    swaps : int, (low, high) or str
+        The number of swaps, or a range to draw it from, ends included. Three ranges have names:
+        "lightly-mixed" is (1, 10), "moderately-mixed" is (10, 100) and "well-mixed" is (100, 1000).
+    seed : int, optional
+        The same seed gives the same landscape. The default is a fresh one.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
     """
     low, high = swap_range(swaps)
     generator = _generator(seed)
@@ -96,17 +171,42 @@ def swaps(graph: Any, swaps: int | tuple[int, int] | str, *, seed: Any = None) -
 
 
 def random(graph: Any, *, seed: Any = None) -> Values:
-    """Equally many rich and poor sites, in uniformly random places."""
+    """Equally many rich and poor sites, in uniformly random places.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    seed : int, optional
+        The same seed gives the same landscape. The default is a fresh one.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
+    """
     size = as_graph(graph).size
     return _generator(seed).permutation(np.sign((size - 1) / 2 - np.arange(size)))
 
 
 def correlated(graph: Any, length: float, *, seed: Any = None) -> Values:
-    """A Gaussian random field, centred and scaled to a largest deviation of 1.
+    """A smooth random field (a Gaussian one), centred and scaled to a largest deviation of 1.
 
-    On a lattice, values r cells apart have correlation exp(-(r / length)^2), for lengths from
-    about 2 to well below the side. On other graphs noise diffuses along the links for as long
-    as would give that length on a square lattice.
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    length : float
+        The size of its patches. On a lattice, values r cells apart have the correlation ``exp(-(r /
+        length)**2)``, for lengths from about 2 to well below the side. On other graphs noise
+        diffuses along the links for as long as would give that on a square lattice.
+    seed : int, optional
+        The same seed gives the same landscape. The default is a fresh one.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
     """
     graph = as_graph(graph)
     length = checks.number("length", length, 0, checks.MAX_SITES)
@@ -121,8 +221,20 @@ def correlated(graph: Any, length: float, *, seed: Any = None) -> Values:
 def gradient(graph: Any, *, along: str = "rows") -> Values:
     """An even slope from rich to poor, centred and scaled to a largest deviation of 1.
 
-    It falls from the first row to the last, or with along="columns" from left to right, so a
-    periodic lattice has a cliff at its seam. Without positions it runs between two far ends.
+    A periodic lattice has a cliff where its edges meet. If the sites have no positions, the slope
+    runs between two far ends of the graph.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    along : "rows" or "columns"
+        Whether it falls from the first row to the last, or from left to right.
+
+    Returns
+    -------
+    array
+        A value from -1 (poor) to 1 (rich) for each site.
     """
     graph = as_graph(graph)
     axis = _axis(graph, along)

@@ -30,7 +30,18 @@ _ATTEMPTS = 5
 
 
 def load(path: str | os.PathLike[str]) -> "Results":
-    """Open the result of a sweep. If that is running or was killed, its journals count too."""
+    """Open the result of a sweep, whether that is finished, running or was killed.
+
+    Parameters
+    ----------
+    path : str or path
+        The result file. Work that is still in the journal folder beside it is included.
+
+    Returns
+    -------
+    Results
+        The tables and landscapes, as they are at this moment.
+    """
     path = Path(os.path.realpath(Path(path).expanduser()))
     for _ in range(_ATTEMPTS):
         found = stored.read(path, small_blocks=False)
@@ -48,21 +59,29 @@ def is_hdf5(path: Path) -> bool:
 
 
 class Results:
-    """A result as it was when loaded. docs/file-format.md explains the tables' columns.
+    """The result of a sweep, as it was when ``load`` opened it.
 
-    Each kind of task has a pandas table under its name, such as ``fixation`` and ``series``. It is
-    empty if the job has no such task.
+    Each task has a pandas table, which is empty if the job does not have that task. The manual's
+    page on result files (docs/file-format.md) explains the columns.
 
     Attributes
     ----------
+    fixation, stationary, lifetime : DataFrame
+        These have a row for each point.
+    series : DataFrame
+        It has a row for each point and time.
+    fixation_map : DataFrame
+        It has a row for each point and starting site.
     job : str
-        The text of the job file.
+        The text of the latest job file.
     options : dict
-        The table of each task in the job, with its defaults filled in.
+        The table of each task in that job, with its defaults filled in.
     path : Path
         Where the result lies.
     provenance : dict
-        The seed, the software's versions and how the sweep was run.
+        How it was made. The keys are "seed", "versions", "started", "platform", "launcher",
+        "ranks", "threads", "driver", "format_version", "notes" on the files that were read, and the
+        "history" of earlier starts with their jobs.
     partial : bool
         True until every point is finished, or has failed.
     """
@@ -99,12 +118,34 @@ class Results:
         return sorted({*super().__dir__(), *REGISTRY})
 
     def graph(self, name: str) -> Graph:
-        """The graph of that name in the tables."""
+        """A graph that the sweep used.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the column "graph" of the tables.
+
+        Returns
+        -------
+        Graph
+            The graph as it was stored, so its own file is not needed.
+        """
         graphs = {graph.name: graph for graph in self._plan.graphs}
         return graphs[checks.choice("graph", name, graphs)]
 
     def landscape(self, graph: str, name: str) -> NDArray[np.float64]:
-        """The value at each site of a landscape, by the names in the tables."""
+        """A landscape that the sweep used.
+
+        Parameters
+        ----------
+        graph, name : str
+            The names in the columns "graph" and "landscape" of the tables.
+
+        Returns
+        -------
+        array
+            The value at each site.
+        """
         on_graph = self._landscapes[self.graph(graph).name]
         if name not in on_graph:
             remedy = checks.suggestion(name, on_graph) if len(on_graph) <= 20 else "see the tables"
@@ -112,7 +153,18 @@ class Results:
         return on_graph[name].copy()
 
     def trajectories(self, point: int) -> SeriesResult:
-        """The single trajectories and snapshots of a ``point`` of the series table."""
+        """The single trajectories and snapshots behind a point of the series table.
+
+        Parameters
+        ----------
+        point : int
+            A number from the column "point" of ``series``.
+
+        Returns
+        -------
+        SeriesResult
+            What ``time_series`` would return for that point.
+        """
         plan, point = self._plan, checks.whole("point", point, 0)
         if (found := self._computations.get(("series", point))) is None:
             raise InputError(f"point {point} has no series: give one from results.series.point")

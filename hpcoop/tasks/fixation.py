@@ -48,16 +48,33 @@ ROW_FIELDS = (
 
 @dataclass(frozen=True)
 class FixationResult(estimator.Estimate):
-    """What ``fixation_probability`` found. Times are mean numbers of steps.
+    """What ``fixation_probability`` found.
 
-    ``rho_low`` and ``rho_high`` equal ``rho``, unless runs were ``unfinished`` (the times are then
-    NaN) or fewer than 30 were won or lost. They are then a 95% interval, and ``converged`` is
-    False. So it is if ``rel_error`` was out of reach.
+    With a ``target``, the martingale may drop some runs and give others more weight. ``fixations``
+    and ``unfinished`` are then weighted counts, and the times may be good to only 10%.
+    ``method="count"`` never has weights.
 
-    ``target`` is None for fixation. Otherwise ``rho``, ``fixations`` and ``fixation_time`` are
-    about reaching that many sites. Only if a target was given may the martingale drop some runs and
-    give others more weight. ``fixations`` and ``unfinished`` are then weighted counts, and the
-    times may be good to only 10%. ``method="count"`` never has weights.
+    Attributes
+    ----------
+    rho, stderr : float
+        The chance of success, and its standard error, which is 0 if it is exact.
+    target : int or None
+        None if success is fixation. Otherwise it is establishment: reaching this many sites.
+    fixation_time, absorption_time : float
+        The mean number of steps of the runs that succeed, and of all runs. They are NaN if any run
+        was unfinished.
+    runs, fixations, unfinished : int
+        How many runs were made, succeeded, and were stopped at ``max_steps``. They are 0 if the
+        answer is exact.
+    rho_low, rho_high : float
+        A 95% interval if runs were unfinished, or fewer than 30 were won or lost. Otherwise both
+        equal ``rho``, and ``stderr`` is to be trusted.
+    converged : bool
+        False, with a warning, in those cases and if ``rel_error`` was out of reach.
+    method, engine : str
+        The method that was used, and what simulated the runs.
+    seed : int
+        Pass it back to repeat the result.
     """
 
     converged: bool
@@ -86,15 +103,19 @@ def fixation_probability(
     Parameters
     ----------
     model : Model
+        The graph, the landscape, the game and the update rule.
     method : "auto", "exact", "martingale" or "count"
-        "auto" is the cheapest that will do.
+        "exact" solves the Markov chain, on cycles of up to 2,000 sites and other graphs of up to
+        20. "count" simulates and counts the successes, and "martingale" gets a smaller error from
+        each run. "auto" takes "exact" where that is cheap, and otherwise "martingale".
     runs : int, optional
         The number of runs, in place of ``rel_error``.
     rel_error : float, optional
-        The relative standard error to reach. The default is 1e-3.
+        The standard error to reach, as a share of ``rho``. The default is 1e-3.
     mutant : "cooperator" or "defector"
+        The type that invades. All other sites start with the other type.
     seed : int, optional
-        The same seed gives the same answer on any number of threads.
+        The same seed gives the same answer on any number of threads. The default is a fresh one.
     threads : int, optional
         The default is every core that the process may use.
     max_steps : int, optional
@@ -110,6 +131,11 @@ def fixation_probability(
         establishment. "auto" finds a size beyond which further losses change ``rho`` by less than
         a quarter of the requested error, and gives fixation if there is none. With a target, the
         martingale may follow only some lineages to their end, which makes the times rough.
+
+    Returns
+    -------
+    FixationResult
+        The chance is its ``rho``, and the standard error its ``stderr``.
     """
     request = FixationRequest(method, runs, rel_error, mutant, max_steps, max_runs, start, target)  # type: ignore[arg-type]
     if request.target == AUTO:

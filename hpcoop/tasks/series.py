@@ -40,6 +40,7 @@ def time_series(
     Parameters
     ----------
     model : Model
+        The graph, the landscape, the game and the update rule.
     steps : float
         The length of each trajectory.
     trajectories : int
@@ -58,6 +59,11 @@ def time_series(
         How many of the samples also keep every site of the first trajectory.
     mutation : float
         The chance that the site which a step updates gets its type from a fair coin instead.
+
+    Returns
+    -------
+    SeriesResult
+        The single trajectories, and their mean with its standard error.
     """
     request = SeriesRequest(steps, trajectories, initial, samples, spacing, snapshots, mutation)  # type: ignore[arg-type]
     task = SeriesTask(model, request, seed)

@@ -62,6 +62,7 @@ def fixation_map(
     Parameters
     ----------
     model : Model
+        The graph, the landscape, the game and the update rule.
     method : "auto", "exact", "martingale" or "count"
         "auto" is exact where a solver takes under two minutes, and otherwise the martingale.
     runs : int, optional
@@ -77,12 +78,18 @@ def fixation_map(
     seed : int, optional
         The same seed gives the same answer on any number of threads.
     mutant : "cooperator" or "defector"
+        The type that invades. All other sites start with the other type.
     threads : int, optional
         The default is every core that the process may use.
     max_steps : int, optional
         A run that lasts this long is reported as unfinished.
     max_runs : int, optional
         The most runs to spend on ``rel_error``, in all. The default is 1e9.
+
+    Returns
+    -------
+    FixationMap
+        Its ``rho`` and ``stderr`` have a value for each starting site.
     """
     request = MapRequest(method, runs, rel_error, target, mutant, max_steps, max_runs)  # type: ignore[arg-type]
     task = MapTask(model, request, seed, threads=threads)

@@ -30,7 +30,9 @@ class FixationMap:
         False if runs were unfinished, fewer than 30 were won or lost in all, or the ``rel_error``
         that was asked for is out of reach.
     method : str
+        The method that was used: "exact", "martingale" or "count".
     seed : int
+        Pass it back to repeat the result.
     """
 
     rho: Floats

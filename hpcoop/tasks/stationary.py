@@ -83,6 +83,7 @@ def stationary_level(
     Parameters
     ----------
     model : Model
+        The graph, the landscape, the game and the update rule.
     mutation : float
         The chance that the site which a step updates gets its type from a fair coin instead.
     method : "auto", "exact" or "count"
@@ -96,6 +97,11 @@ def stationary_level(
     max_steps : float, optional
         The longest that a trajectory may be. By default the burn-in may grow to 256 times what
         neutral drift needs, and a trajectory to 1e11 steps.
+
+    Returns
+    -------
+    StationaryResult
+        The share is its ``level``, and the standard error its ``stderr``.
     """
     request = StationaryRequest(mutation, method, rel_error, max_steps)  # type: ignore[arg-type]
     seed = checked_seed(seed)

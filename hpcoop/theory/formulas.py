@@ -23,9 +23,22 @@ from hpcoop.theory.threshold import critical_ratio
 
 
 def birth_death_fixation(ratios: ArrayLike, *, mutant: str = "cooperator") -> float:
-    """S11: rho of one mutant, from the ratios mu_i / lambda_i for i = 1 to N - 1 cooperators.
+    """The fixation probability of one mutant in a birth-death chain (equation S11).
 
-    Exact for any process whose chances depend on the number of cooperators alone.
+    It is exact for any process whose chances depend on the number of cooperators alone.
+
+    Parameters
+    ----------
+    ratios : array
+        For i = 1 to N - 1 cooperators, the chance that a step removes one over the chance that it
+        adds one. The paper writes mu_i / lambda_i.
+    mutant : "cooperator" or "defector"
+        The type that invades.
+
+    Returns
+    -------
+    float
+        The fixation probability rho.
     """
     logs = _logarithms(ratios)
     if checks.choice("mutant", mutant, checks.MUTANTS) == "defector":
@@ -34,9 +47,21 @@ def birth_death_fixation(ratios: ArrayLike, *, mutant: str = "cooperator") -> fl
 
 
 def birth_death_log_odds(ratios: ArrayLike) -> float:
-    """S12: the natural logarithm of rho_C / rho_D, a ratio that itself overflows at large N.
+    """Compare the fixation probabilities of a cooperator and a defector (equation S12).
 
-    Exact wherever ``birth_death_fixation`` is, and takes the same ratios.
+    It is exact wherever ``birth_death_fixation`` is.
+
+    Parameters
+    ----------
+    ratios : array
+        For i = 1 to N - 1 cooperators, the chance that a step removes one over the chance that it
+        adds one. The paper writes mu_i / lambda_i.
+
+    Returns
+    -------
+    float
+        The natural logarithm of the cooperator's over the defector's. The ratio itself overflows at
+        large N.
     """
     return -float(_logarithms(ratios).sum())
 
@@ -45,10 +70,23 @@ def birth_death_log_odds(ratios: ArrayLike) -> float:
 def checkerboard_ratios(
     sites: int, *, b: float = 2.5, sigma: float = 0.0, c: float = 0.125, w: float = 0.01
 ) -> NDArray[np.float64]:
-    """S19: mu_i / lambda_i for i = 1 to N - 1 on a cycle whose sites are rich and poor in turn.
+    """The ratios that ``birth_death_fixation`` takes, on a checkerboard cycle (equation S19).
 
-    Exact at sigma = 0. Otherwise it takes each end of the cooperators' arc to be on a rich or a
-    poor site with equal chance, which is nearly so.
+    They are exact at sigma = 0. Otherwise they take each end of the cooperators' arc to be on a
+    rich or a poor site with equal chance, which is nearly so.
+
+    Parameters
+    ----------
+    sites : int
+        The number N of sites on the cycle, which must be even.
+    b, sigma, c, w : float
+        The mean benefit, the strength of the landscape, the cost and the strength of selection, as
+        in ``Model``.
+
+    Returns
+    -------
+    array
+        A ratio for each number of cooperators from 1 to N - 1.
     """
     graph = cycle(sites)
     model = Model(graph, None, b, sigma, c, w)
@@ -78,7 +116,24 @@ def checkerboard_ratios(
 def uniform_cycle(
     sites: int, *, b: float = 2.5, c: float = 0.125, w: float = 0.01, mutant: str = "cooperator"
 ) -> float:
-    """rho on a cycle whose sites all give b (S20). Exact, at any w."""
+    """The fixation probability on a cycle whose sites are all alike (equation S20).
+
+    It is exact at any w.
+
+    Parameters
+    ----------
+    sites : int
+        The number N of sites on the cycle.
+    b, c, w : float
+        The benefit, the cost and the strength of selection, as in ``Model``.
+    mutant : "cooperator" or "defector"
+        The type that invades.
+
+    Returns
+    -------
+    float
+        The fixation probability rho.
+    """
     return checkerboard_cycle(sites, b=b, c=c, w=w, mutant=mutant)
 
 
@@ -92,10 +147,25 @@ def checkerboard_cycle(
     w: float = 0.01,
     mutant: str = "cooperator",
 ) -> float:
-    """rho on the checkerboard cycle, from S19 and S11.
+    """The fixation probability on a checkerboard cycle (equations S19 and S11).
 
-    Exact at sigma = 0 only. At N = 100, w = 0.01, c = 0.125 and sigma = b it is too high by a
-    relative 1.1e-4 at b/c = 20, and 4.8e-4 at b/c = 40.
+    It is exact at sigma = 0, and otherwise very close. The manual's page on the paper
+    (docs/reproduction.md) gives the size of the gap.
+
+    Parameters
+    ----------
+    sites : int
+        The number N of sites on the cycle, which must be even.
+    b, sigma, c, w : float
+        The mean benefit, the strength of the landscape, the cost and the strength of selection, as
+        in ``Model``.
+    mutant : "cooperator" or "defector"
+        The type that invades.
+
+    Returns
+    -------
+    float
+        The fixation probability rho.
     """
     ratios = checkerboard_ratios(sites, b=b, sigma=sigma, c=c, w=w)
     return birth_death_fixation(ratios, mutant=mutant)
@@ -111,10 +181,26 @@ def segregated_cycle(
     w: float = 0.01,
     mutant: str = "cooperator",
 ) -> float:
-    """S21: rho on the segregated cycle, as the mean of an all-rich and an all-poor cycle.
+    """The fixation probability on a segregated cycle, roughly (equation S21).
 
-    A rough guide, exact only at sigma = 0 and to first order in w. At N = 100, w = 0.01,
-    b/c = 20 and sigma = b it gives rho / rho0 = 1.073, where the exact value is 1.048.
+    It is the mean of an all-rich and an all-poor cycle, which is exact only at sigma = 0 and to
+    first order in w. The manual's page on the paper (docs/reproduction.md) gives the size of the
+    gap.
+
+    Parameters
+    ----------
+    sites : int
+        The number N of sites on the cycle.
+    b, sigma, c, w : float
+        The mean benefit, the strength of the landscape, the cost and the strength of selection, as
+        in ``Model``.
+    mutant : "cooperator" or "defector"
+        The type that invades.
+
+    Returns
+    -------
+    float
+        The fixation probability rho.
     """
     model = Model(cycle(sites), None, b, sigma, c, w)
     b, sigma = model.b, model.sigma
@@ -124,19 +210,33 @@ def segregated_cycle(
 
 @for_papers_model
 def checkerboard_threshold() -> float:
-    """S8: a long arc of cooperators on the checkerboard cycle tends to grow if b/c exceeds 2.
+    """The b/c above which a long arc of cooperators grows on a checkerboard cycle (equation S8).
 
-    It holds to first order in w. As a condition for rho > 1/N it is the limit of large N.
+    It is 2, to first order in w. As a condition for rho > 1/N it is the limit of large N.
+
+    Returns
+    -------
+    float
+        The threshold of b/c.
     """
     return 2.0
 
 
 @for_papers_model
 def segregated_threshold(sites: int) -> float:
-    """S23: rho > 1/N on the segregated cycle if b/c exceeds 2 (N - 2) / (N - 4).
+    """The b/c above which rho exceeds 1/N on a segregated cycle (equation S23).
 
-    Exact to first order in w, and for every landscape of mean zero. On 3 or 4 sites no b/c is
-    enough: the result is then infinite, with a warning.
+    It is 2 (N - 2) / (N - 4). That is exact to first order in w, for every landscape of mean zero.
+
+    Parameters
+    ----------
+    sites : int
+        The number N of sites on the cycle.
+
+    Returns
+    -------
+    float
+        The threshold. On 3 or 4 sites no b/c is enough, and it is infinite, with a warning.
     """
     return critical_ratio(cycle(sites))
 

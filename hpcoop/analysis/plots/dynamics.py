@@ -13,7 +13,7 @@ from hpcoop.analysis.plots import style
 
 
 def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The level given persistence, a line for each point, in a band of one standard error.
+    """Draw the mean level of the persisting trajectories, in a band of one standard error.
 
     Where few persist, or nearly all have fixed, a paler band is the 95% interval.
 
@@ -23,6 +23,11 @@ def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         Rows of ``results.series``.
     ax : Axes, optional
         Where to draw them.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     tables.require_rows(series, (*settings.PLACES, "time", "level", "level_stderr"))
     ax = style.axes(ax)
@@ -44,9 +49,21 @@ def plot_levels(series: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 def plot_time_to_fixation(
     estimates: TimeToFixation | Mapping[str, TimeToFixation], *, ax: Axes | None = None
 ) -> Axes:
-    """The share fixed by each time with its 95% band, for one estimate or for several by name.
+    """Draw the share of trajectories that have fixed by each time, in its 95% band.
 
-    A curve that ends in a triangle has censored trajectories, which had not fixed by then.
+    A curve ends in a triangle if some trajectories still held both types.
+
+    Parameters
+    ----------
+    estimates : TimeToFixation, or a dict of them
+        One result of ``time_to_fixation``, or several under the names for the legend.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     named = {"": estimates} if isinstance(estimates, TimeToFixation) else estimates
     ax = style.axes(ax)

@@ -12,7 +12,7 @@ from hpcoop.analysis.plots import style
 def plot_lifetimes(
     lifetimes: pd.DataFrame, x: str = "sites", *, unit: str = "steps", ax: Axes | None = None
 ) -> Axes:
-    """Lifetimes with bars of one standard error. A triangle is a lower bound.
+    """Draw lifetimes with bars of one standard error. A triangle is a lower bound.
 
     Parameters
     ----------
@@ -22,8 +22,14 @@ def plot_lifetimes(
         The column along the bottom: "sites", "sci", or a parameter such as "w". There is a line
         for each setting of the other parameters.
     unit : "steps" or "generations"
+        The unit of time. A generation is as many steps as there are sites.
     ax : Axes, optional
         Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     checks.choice("unit", unit, ("steps", "generations"))
     tables.require_rows(lifetimes, (x, "sites", "steps", "steps_stderr", "steps_low"))

@@ -14,7 +14,20 @@ _MOST_VECTOR_POINTS = 500
 
 
 def plot_sci(fit: SciFit, *, ax: Axes | None = None) -> Axes:
-    """rho/rho0 against SCI by family, with the line and a band of two standard errors."""
+    """Draw rho/rho0 against SCI by family, with the line and a band of two standard errors.
+
+    Parameters
+    ----------
+    fit : SciFit
+        The result of ``fit_sci``.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     ax = style.axes(ax)
     entries = plot_families(ax, fit.points, "sci", "ratio", "ratio_stderr")
     x = np.linspace(fit.points["sci"].min(), fit.points["sci"].max(), 100)
@@ -28,7 +41,20 @@ def plot_sci(fit: SciFit, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_residuals(fit: SciFit, *, ax: Axes | None = None) -> Axes:
-    """How far each landscape lies from the line. The error of rho0 cancels in these."""
+    """Draw how far each landscape lies from the line. The error of rho0 cancels in these.
+
+    Parameters
+    ----------
+    fit : SciFit
+        The result of ``fit_sci``.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     ax = style.axes(ax)
     points = fit.points.assign(own_stderr=fit.points["rho_stderr"] / fit.points["rho0"])
     entries = plot_families(ax, points, "sci", "residual", "own_stderr")
@@ -39,7 +65,20 @@ def plot_residuals(fit: SciFit, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_indices(comparison: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """R^2 of each index of ``compare_indices``, a row for each kernel."""
+    """Draw how well each index predicts rho/rho0, with a row for each kernel.
+
+    Parameters
+    ----------
+    comparison : DataFrame
+        The result of ``compare_indices``.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     tables.require_rows(comparison, ("distance", "kernel", "parameter", "r_squared"))
     ax = style.axes(ax)
     symbols = {"power": style.ALPHA, "exponential": "length", "gaussian": "length"}

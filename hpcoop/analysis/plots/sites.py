@@ -35,7 +35,22 @@ _MOST_BORDERS = 12  # more lines than this would hide the picture
 
 
 def plot_landscape(graph: Any, landscape: ArrayLike, *, ax: Axes | None = None) -> Axes:
-    """A small picture of a landscape: rich sites dark green, poor ones light."""
+    """Draw a landscape, with rich sites dark green and poor ones light.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    landscape : array
+        A value from -1 (poor) to 1 (rich) for each site.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     graph = as_graph(graph)
     ax = style.axes(ax)
     _paint(ax, graph, site_values(graph, landscape), style.RICHNESS)
@@ -50,10 +65,26 @@ def plot_snapshots(
     frame: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The snapshots of a series over its landscape, with the rich-poor border dashed.
+    """Draw which sites cooperate, with a dashed border between rich and poor sites.
 
-    A cycle, or a graph with no geometry, is drawn in space and time. Any other graph shows the
-    last snapshot. ``frame`` picks one snapshot of any graph instead.
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    landscape : array
+        A value from -1 (poor) to 1 (rich) for each site.
+    series : SeriesResult
+        A series on that graph, made with ``snapshots`` above 0.
+    frame : int, optional
+        The snapshot to draw, counted from 0. By default a cycle, or a graph whose sites have no
+        positions, is drawn in space and time, and any other graph at the last snapshot.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     graph = as_graph(graph)
     values = _checked(graph, landscape, series)
@@ -76,7 +107,24 @@ def plot_snapshots(
 def animate_snapshots(
     graph: Any, landscape: ArrayLike, series: "SeriesResult", *, ax: Axes | None = None
 ) -> FuncAnimation:
-    """The snapshots as a film. Use its ``save("front.gif")``, or ``to_jshtml()`` in a notebook."""
+    """Make a film of the snapshots of a series.
+
+    Parameters
+    ----------
+    graph : Graph, or anything that ``as_graph`` takes
+        The sites and their links.
+    landscape : array
+        A value from -1 (poor) to 1 (rich) for each site.
+    series : SeriesResult
+        A series on that graph, made with ``snapshots`` above 0.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    FuncAnimation
+        Write it with ``save("front.gif")``, or show it in a notebook with ``to_jshtml()``.
+    """
     graph = as_graph(graph)
     values = _checked(graph, landscape, series)
     shown = plot_snapshots(graph, values, series, frame=0, ax=ax)

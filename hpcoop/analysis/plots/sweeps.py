@@ -18,7 +18,7 @@ from hpcoop.tasks import intervals
 def plot_curves(
     points: pd.DataFrame, *, x: str = "sigma_rel", y: str = "ratio", ax: Axes | None = None
 ) -> Axes:
-    """``y`` (ratio or rho) against ``x``, a line for each setting of the other parameters.
+    """Draw rho/rho0 or rho against a parameter, with a line for each setting of the others.
 
     Bars are standard errors. Where those say too little (unfinished runs, few fixations), a dotted
     span is the 95% interval, and it has an arrow if it has no upper end.
@@ -29,10 +29,15 @@ def plot_curves(
         Rows of ``results.fixation``.
     x : str
         The parameter along the axis.
-    y : {"ratio", "rho"}
+    y : "ratio" or "rho"
         What to draw.
     ax : Axes, optional
         Where to draw it.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     tables.require_rows(points, (*settings.PLACES, checks.choice("y", y, ("ratio", "rho"))))
     points = settings.along(points, "x", x)
@@ -51,7 +56,24 @@ def plot_curves(
 def plot_theory(
     comparison: pd.DataFrame, *, x: str = "b_over_c", y: str = "ratio", ax: Axes | None = None
 ) -> Axes:
-    """One curve of ``compare_with_theory``: the points, the exact values and the formula."""
+    """Draw one curve of points beside the exact values and the paper's formula.
+
+    Parameters
+    ----------
+    comparison : DataFrame
+        Rows from ``compare_with_theory`` that differ in ``x`` alone.
+    x : str
+        The parameter along the axis.
+    y : "ratio" or "rho"
+        What to draw.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     y = checks.choice("y", y, ("ratio", "rho"))
     tables.require_rows(comparison, (*settings.PLACES, f"{y}_exact", f"{y}_formula"))
     settings.require_one(comparison, but=[x])
@@ -82,7 +104,7 @@ def plot_heatmap(
     neutral: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One landscape over two parameters, a cell for each point.
+    """Draw one landscape over two parameters, with a coloured cell for each point.
 
     Rows of ``results.fixation`` show rho/rho0 from 1 - ``span`` to 1 + ``span`` (by default
     just wide enough). Rows of ``results.series`` show the last level, given persistence; a
@@ -102,6 +124,11 @@ def plot_heatmap(
         Show rho in place of the ratio, with this value, such as 1/N, in white.
     ax : Axes, optional
         Where to draw it.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     tables.require_rows(table, settings.PLACES)
     checks.choice("y", y, [name for name in settings.NUMBERS if name != x])

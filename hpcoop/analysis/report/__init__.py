@@ -21,7 +21,15 @@ if TYPE_CHECKING:
 
 
 def write_report(results: "Results", path: str | os.PathLike[str]) -> None:
-    """Write the figures, fits and tables that the contents of ``results`` allow to ``path``."""
+    """Write one HTML page of figures, fits and tables, as ``hpcoop report`` does.
+
+    Parameters
+    ----------
+    results : Results
+        The result of a sweep, from ``hpcoop.load``.
+    path : str or path
+        The page to write, in a folder that exists.
+    """
     path = Path(path)
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"cannot write the report to {path}: name a file in an existing folder")

@@ -35,9 +35,18 @@ Values = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """One value in [-1, 1] for each site of ``graph``.
+    """What ``read_landscape`` found in a file.
 
-    ``notes`` say how the file was read, and ``warnings`` what may mislead.
+    Attributes
+    ----------
+    graph : Graph
+        The sites and their links.
+    values : array
+        A value from -1 (poor) to 1 (rich) for each site of ``graph``.
+    notes : tuple of str
+        How the file was read.
+    warnings : tuple of str
+        What may mislead, such as a mean that is not zero.
     """
 
     graph: Graph

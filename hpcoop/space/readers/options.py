@@ -43,7 +43,7 @@ GRAPH_OPTIONS = (*_SHARED, "links", "match_case")
 
 @dataclass(frozen=True)
 class Options:
-    """None means that the file decides. docs/own-data.md explains each option."""
+    """None means that the file decides. docs/input-files.md explains each option."""
 
     encoding: str | None = None
     decimal: str | None = None

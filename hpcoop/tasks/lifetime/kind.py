@@ -55,9 +55,11 @@ class LifetimeResult:
     note : str
         What else to know, or "".
     method : "exact", "count" or "splitting"
+        The method that was used.
     ensembles : int
         How many independent ensembles the error comes from.
     sites, seed : int
+        The number of sites of the graph, and the seed that repeats the result.
     """
 
     steps: float

@@ -67,6 +67,11 @@ def lifetime(
     max_minutes : float, optional
         About how much CPU time a simulation may take before it settles for a bound or a larger
         error: by default 60, or 5 with "count". It is counted in work, not by the clock.
+
+    Returns
+    -------
+    LifetimeResult
+        The lifetime is its ``steps``, and the standard error its ``stderr``.
     """
     task = LifetimeTask(model, LifetimeRequest(method, rel_error, max_minutes), seed)
     found = {**KIND.columns, **task.summary(local.complete(task, threads))}
