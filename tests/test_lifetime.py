@@ -203,7 +203,8 @@ def test_ranks_and_a_kill_change_no_number(tmp_path):
     sweeping.wait_until(lambda: sweeping.journalled(output) >= 3, killed)
     killed.kill()
     sweeping.finish(killed)
-    assert sweeping.finish(sweeping.start(output, job, launcher=launching.ranks(3)))[0] == 0
+    status, errors = sweeping.finish(sweeping.start(output, job, launcher=launching.ranks(3)))
+    assert status == 0, errors
     called = hpcoop.lifetime(EITHER, "splitting", seed=5, threads=1)
     assert hpcoop.load(output).lifetime["steps"].item() == called.steps
 

@@ -62,3 +62,27 @@ def test_bad_input_is_reported_once(tmp_path):
         start(tmp_path / "a.h5", job_text(game="sigma_rel = 2"), launcher=ranks(2))
     )
     assert (status, errors) == (2, "Error: sigma_rel is 2: give a finite number from 0 to 1\n")
+
+
+def test_a_rank_that_is_slow_to_exit_is_not_killed(tmp_path):
+    mark = tmp_path / "left"
+    lines = f"import atexit; atexit.register(lambda: (time.sleep(1), open({str(mark)!r}, 'w')))"
+    process = start(
+        tmp_path / "a.h5", long_job("1e2"), launcher=ranks(2), program=on_rank(1, lines)
+    )
+    status, errors = finish(process)
+    assert status == 0, errors
+    assert mark.exists()
+
+
+@pytest.mark.parametrize(
+    ("runs", "options", "expected"), [("1e2", [], 0), ("1e10", ["--time-limit=1"], 75)]
+)
+def test_a_thread_that_cannot_stop_changes_no_exit_status(tmp_path, runs, options, expected):
+    lines = (
+        "import threading; threading.Thread(target=time.sleep, args=[900], name='hpcoop').start()"
+    )
+    program = on_rank(1, lines)
+    process = start(tmp_path / "a.h5", long_job(runs), *options, launcher=ranks(2), program=program)
+    status, errors = finish(process)
+    assert status == expected, errors

@@ -100,13 +100,17 @@ def sweep(
         )
         status = run(options, stop_request)
         watchdog.conclude(status, record=rank == 0)
-        if used_mpi := launcher.is_running():
+        has_stuck_thread = any(each.name.startswith("hpcoop") for each in threading.enumerate())
+        if launcher.is_running():
+            if has_stuck_thread and launch and launch.name == launcher.MPICH_MPIEXEC:
+                # MPICH signs off only in an orderly exit. Without that, mpiexec kills the others.
+                watchdog.end_job(status)
             # Rank 0 knows that all have answered. The others may wait for one that starts late.
             seconds = max(LOST_AFTER, lost_after) + START_SECONDS * (rank > 0)
             with watchdog.deadline(seconds, "Warning: some rank has not ended MPI."):
                 launcher.finalize()
     stop_request.ignore()
-    if used_mpi or any(each.name.startswith("hpcoop") for each in threading.enumerate()):
+    if has_stuck_thread:
         # Python's own way out would wait for a thread that cannot stop, or unload its libraries.
         sys.stdout.flush()
         os._exit(status)
