@@ -18,6 +18,9 @@ export HPCOOP_STATUS_FILE
 HPCOOP_STATUS_FILE=$(mktemp "$PWD/.hpcoop-status-XXXXXX")
 trap 'rm -f "$HPCOOP_STATUS_FILE"' EXIT
 
+# With its default, Slurm 22.05 lets ranks of Open MPI start unevenly, and a late one may crash.
+export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}
+
 # Some versions of srun do not inherit --cpus-per-task. --wait ends the other tasks if one dies.
 status=0
 srun --mpi="${SLURM_MPI_TYPE:-pmix}" ${SLURM_CPUS_PER_TASK:+--cpus-per-task="$SLURM_CPUS_PER_TASK"} \

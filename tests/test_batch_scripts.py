@@ -27,6 +27,10 @@ def test_the_cpus_of_a_task_are_passed_on(script, tmp_path):
     assert "--cpus-per-task" not in submit(script, tmp_path)[1]
 
 
+def test_slurm_is_asked_for_a_barrier_that_holds(script, tmp_path):
+    assert "fence ring" in submit(script, tmp_path, "echo fence $SLURM_PMIX_FENCE")[1]
+
+
 @pytest.mark.parametrize(("own", "expected"), [("0", 0), ("75", 75), ("1", 1), ("", 137)])
 def test_the_sweeps_own_status_outranks_that_of_a_killed_rank(script, tmp_path, own, expected):
     write = f'echo {own} >>"$HPCOOP_STATUS_FILE"' if own else ""

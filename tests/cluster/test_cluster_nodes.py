@@ -90,6 +90,7 @@ def test_a_folder_that_is_not_shared_is_refused_before_computing(sweep_of, tmp_p
     status, text = doctor(on_three_nodes(), tmp_path / "out.h5")
     assert status == 0
     assert "all ranks can write there, with file locks" in text
+    assert "SLURM_PMIX_FENCE" not in text
 
 
 @pytest.mark.parametrize(
@@ -122,6 +123,18 @@ def test_a_kill_in_the_parallel_write_loses_nothing_and_leaves_no_litter(sweep_o
     assert "going on from stored work" in sweep.log
     sweep.assert_equals(tiny_alone)
     assert not Path(f"{sweep.out}.journal").exists()
+
+
+def test_the_barriers_of_pmix_hold_with_the_setting_that_the_doctor_advises(tmp_path):
+    # Open MPI waits in the same kind of barrier as it starts and as it ends.
+    program = (
+        "import os, time\n"
+        "from mpi4py import MPI\n"
+        "if MPI.COMM_WORLD.rank == 1: time.sleep(1); open('late', 'w').close()\n"
+        "MPI.Finalize(); assert os.path.exists('late')"
+    )
+    slurm(*on_three_nodes(), "-c", program, cwd=tmp_path)
+    assert "SLURM_PMIX_FENCE=ring" in doctor(on_three_nodes(), SLURM_PMIX_FENCE="")[1]
 
 
 def test_without_locks_or_on_request_rank_0_writes_alone(sweep_of, tiny_alone):
