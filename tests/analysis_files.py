@@ -75,13 +75,13 @@ fixation = {method = "count", runs = 1e4}
 _made = {}
 
 
-def swept(tmp_path_factory, job, *options, status=0):
+def swept(tmp_path_factory, job):
     """The loaded result of a job, computed once in a run of the tests."""
     if job not in _made:
         folder = tmp_path_factory.mktemp("analysis")
         (folder / "job.toml").write_text(job, encoding="utf-8")
-        command = [sys.executable, "-m", "hpcoop.sweep", "job.toml", "-o", "out.h5", *options]
+        command = [sys.executable, "-m", "hpcoop.sweep", "job.toml", "-o", "out.h5"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert done.returncode == status, done.stderr
+        assert done.returncode == 0, done.stderr
         _made[job] = hpcoop.load(folder / "out.h5")
     return _made[job]

@@ -36,8 +36,8 @@ def job_text(
     return f"{seed}\n{graph}\n[game]\n{game}\n{landscapes}\n{fixation}\n{series}"
 
 
-def long_job(runs="6e6", series=""):
-    """A few seconds of work at three points, to be interrupted."""
+def long_job(runs="1e6", series=""):
+    """Many blocks at three points, to be interrupted."""
     fixation = runs and f'[fixation]\nmethod = "count"\nruns = {runs}\n'
     landscapes = '[[landscape]]\nkind = "segregated"\n'
     game = "sigma_rel = [0.5, 1]"
@@ -71,6 +71,32 @@ def start(output, text, *options, launcher=(), program=("-m", "hpcoop.sweep"), *
     job.write_text(text)
     command = [*launcher, sys.executable, *program, job, "-o", output, *options]
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **keywords)
+
+
+def held_after(batches, first=""):
+    """A program whose sweep journals some batches and then waits for a stop or a kill.
+
+    A test that interrupts it thus cannot come too late, however fast the machine is.
+    """
+    return "-c", f"{first}\n{holding(batches)}\nfrom hpcoop.sweep import command; command.sweep()"
+
+
+def holding(batches):
+    return f"""
+import itertools, threading
+from hpcoop.store import records
+from hpcoop.sweep.workers import WorkerPool
+stopped, calls = threading.Event(), itertools.count(1)
+def append_and_wait(*given, append=records.append_blocks):
+    found = append(*given)
+    if next(calls) >= {batches}:
+        stopped.wait()
+    return found
+def stop_and_release(pool, stop=WorkerPool.stop):
+    stop(pool)
+    stopped.set()
+records.append_blocks, WorkerPool.stop = append_and_wait, stop_and_release
+"""
 
 
 def finish(process, timeout=300):

@@ -11,7 +11,9 @@ import h5py
 import numpy as np
 import pytest
 from PIL import Image
+from sweeping import finish, journalled, start, wait_until
 
+import hpcoop
 from hpcoop.analysis import write_report
 from hpcoop.terminal import with_error
 
@@ -92,9 +94,12 @@ def test_series_alone(tmp_path_factory, tmp_path):
     assert {"died out", "over 1e+06"} < set(page.texts["td"])
 
 
-def test_a_partial_sweep_says_so(tmp_path_factory, tmp_path):
-    results = files.swept(tmp_path_factory, ENDLESS, "--time-limit", "2", status=75)
-    page = report(results, tmp_path)
+def test_a_partial_sweep_says_so(tmp_path):
+    process = start(tmp_path / "out.h5", ENDLESS)
+    wait_until(lambda: journalled(tmp_path / "out.h5"), process)
+    process.terminate()
+    assert finish(process)[0] == 75
+    page = report(hpcoop.load(tmp_path / "out.h5"), tmp_path)
     assert any("This sweep is partial" in text for text in page.texts["p"])
     assert "0 done of 5" in page.texts["dd"]
 

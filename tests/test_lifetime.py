@@ -199,7 +199,7 @@ def test_a_sweep_matches_the_call_on_any_threads_and_can_be_extended(tmp_path):
 def test_ranks_and_a_kill_change_no_number(tmp_path):
     job = JOB.replace('["cycle:60", "torus:8x8"]', '"cycle:60"') + 'method = "splitting"'
     output = tmp_path / "out.h5"
-    killed = sweeping.start(output, job, "--threads", "1")
+    killed = sweeping.start(output, job, "--threads", "1", program=sweeping.held_after(3))
     sweeping.wait_until(lambda: sweeping.journalled(output) >= 3, killed)
     killed.kill()
     sweeping.finish(killed)

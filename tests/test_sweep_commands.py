@@ -11,12 +11,11 @@ import termios
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from sweeping import job_text, long_job, sweep
+from sweeping import finish, job_text, long_job, start, sweep
 
 import hpcoop
 from hpcoop.cli import main
 from hpcoop.store import export, summary
-from hpcoop.sweep import progress
 
 HOSTILE = '[[landscape]]\nkind = "segregated"\nname = "=1+1,\\"\\u001b[2J\\n\\u202e\\u00e9"'
 
@@ -112,12 +111,19 @@ def test_a_dry_run_writes_nothing_and_foresees_the_size(tmp_path, capsys):
     assert "core-hours    about 0 left" in capsys.readouterr().out
 
 
-def test_a_log_gets_plain_lines(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(progress, "FIRST_LINE_SECONDS", 0.01)
-    assert sweep(tmp_path / "a.h5", long_job("2e6"), threads=1) == 0
-    log = capsys.readouterr().err
-    assert re.search(r"\d+% +\d of 3 done, .* so far, about .* left\n", log)
-    assert log.replace("\n", "").isprintable()
+def test_a_log_gets_plain_lines(tmp_path):
+    program = "from hpcoop.sweep import command, progress\n"
+    program += "progress.FIRST_LINE_SECONDS = progress.LONGEST_SILENCE = 0.05; command.sweep()"
+    process = start(tmp_path / "a.h5", long_job("1e10"), "--time-limit=2m", program=("-c", program))
+    log = []
+    for line in process.stderr:
+        log.append(line.removesuffix("\n"))
+        if line.endswith(" left\n"):
+            break
+    process.terminate()
+    assert finish(process)[0] == 75
+    assert re.fullmatch(r" *\d+% +\d of 3 done, .* so far, about .* left", log[-1])
+    assert "".join(log).isprintable()
 
 
 def test_a_terminal_gets_a_bar(tmp_path):

@@ -5,7 +5,17 @@ import signal
 
 import pytest
 from launching import needs_mpi, on_rank, ranks
-from sweeping import differing, finish, job_text, journalled, long_job, start, sweep, wait_until
+from sweeping import (
+    differing,
+    finish,
+    held_after,
+    job_text,
+    journalled,
+    long_job,
+    start,
+    sweep,
+    wait_until,
+)
 
 import hpcoop
 from hpcoop.store import journal
@@ -24,9 +34,9 @@ def test_ranks_give_the_file_that_threads_give(tmp_path):
 
 def test_every_rank_computes_and_a_stop_can_be_resumed_alone(tmp_path):
     path = tmp_path / "a.h5"
-    process = start(path, long_job(), launcher=ranks(2))
+    process = start(path, long_job(), launcher=ranks(2), program=held_after(1))
     wait_until(lambda: len(journal.journals(journal.folder_of(path))) == 2, process)
-    assert journalled(path)
+    wait_until(lambda: journalled(path), process)
     os.kill(process.pid, signal.SIGUSR1)
     assert finish(process)[0] == 75
     assert hpcoop.load(path).partial

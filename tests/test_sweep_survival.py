@@ -12,7 +12,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sweeping import differing, finish, job_text, journalled, long_job, start, sweep, wait_until
+from sweeping import (
+    differing,
+    finish,
+    held_after,
+    job_text,
+    journalled,
+    long_job,
+    start,
+    sweep,
+    wait_until,
+)
 
 import hpcoop
 from hpcoop.checks import InputError
@@ -33,8 +43,8 @@ def unbroken(tmp_path_factory):
 
 def test_a_kill_and_a_torn_record_lose_only_that_record(unbroken, tmp_path):
     path = tmp_path / "a.h5"
-    process = start(path, long_job(), "--threads", "1")
-    wait_until(lambda: journalled(path) >= 4, process)
+    process = start(path, long_job(), "--threads", "1", program=held_after(2))
+    wait_until(lambda: journalled(path) >= 2, process)
     process.kill()
     finish(process)
     results = hpcoop.load(path)
@@ -71,7 +81,7 @@ def test_ctrl_c_stops_with_75_and_a_second_sweep_is_refused(tmp_path, capsys):
 def test_time_limits_add_up_to_the_unbroken_result(unbroken, tmp_path):
     statuses = []
     while set(statuses) <= {75}:
-        limit = 0.05 * 1.5 ** len(statuses)
+        limit = 0.005 * 1.5 ** len(statuses)
         statuses.append(sweep(tmp_path / "a.h5", long_job(), threads=1, time_limit=limit))
     assert set(statuses) == {75, 0}
     assert differing(tmp_path / "a.h5", unbroken) == []

@@ -10,7 +10,7 @@ import pytest
 import toy_task
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sweeping import differing, finish, job_text, journalled, start, sweep, wait_until
+from sweeping import differing, finish, held_after, job_text, journalled, start, sweep, wait_until
 
 import hpcoop
 from hpcoop import tasks
@@ -41,9 +41,7 @@ def toy(graph="cycle:12", **options):
 @pytest.mark.parametrize("slowly", ["false", "true"])
 def test_it_is_swept_killed_resumed_and_stored(tmp_path, slowly):
     path, text = tmp_path / "a.h5", toy_job(f"error = 0.2\nslowly = {slowly}")
-    program = REGISTER + "import toy_task; toy_task.PAUSE = 0.02\n"
-    program += "import hpcoop.sweep.command as command; command.sweep()"
-    process = start(path, text, "--threads", "1", program=("-c", program), env=ENVIRONMENT)
+    process = start(path, text, "--threads", "1", program=held_after(2, REGISTER), env=ENVIRONMENT)
     wait_until(lambda: journalled(path) >= 2, process)
     process.kill()
     finish(process)

@@ -1,8 +1,12 @@
 """The batch scripts in slurm/, as they are shipped."""
 
-import pytest
+import os
+import textwrap
 
-from .rig import ENDLESS, MIXED, TINY, WHEEL, Batch, slurm, wait_for
+import pytest
+from sweeping import holding
+
+from .rig import CHECKOUT, ENDLESS, MIXED, TINY, WHEEL, Batch, slurm, wait_for
 
 
 @pytest.mark.parametrize(
@@ -14,7 +18,11 @@ from .rig import ENDLESS, MIXED, TINY, WHEEL, Batch, slurm, wait_for
 )
 def test_a_signalled_job_requeues_itself_and_finishes(sweep_of, mixed_alone, script, settings):
     sweep = sweep_of(MIXED)
-    batch = Batch(script, sweep, **settings)
+    # The first start waits for the signal, which thus cannot come too late.
+    hold = "import os\nif 'SLURM_RESTART_COUNT' not in os.environ:"
+    sweep.job.with_name("sitecustomize.py").write_text(hold + textwrap.indent(holding(1), "    "))
+    path = os.pathsep.join([str(sweep.job.parent), str(CHECKOUT)])
+    batch = Batch(script, sweep, PYTHONPATH=path, **settings)
     wait_for(lambda: sweep.work_files("*.journal") or batch.has_ended())
     slurm("scancel", "--signal=USR1", batch.id)
     assert batch.outcome()[0] == "PENDING", sweep.log
