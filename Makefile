@@ -4,7 +4,7 @@ VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 BIN = $(VENV)/bin
 
-.PHONY: help quickstart test lint parallel test-cluster paper paper-quick rules lifetimes patches benchmark verify soak
+.PHONY: help quickstart test lint docs parallel test-cluster paper paper-quick rules lifetimes patches benchmark verify soak
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -21,6 +21,10 @@ lint: $(VENV)/.with-formats,lint ## check style and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+docs: $(VENV)/.with-docs ## build the manual into build/site, and fail on a broken link
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
 
 paper: $(VENV)/.with-mpich,formats ## run the paper's jobs, or go on with them, and draw its figures
 	$(BIN)/python analysis/reproduce.py
