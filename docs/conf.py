@@ -50,13 +50,13 @@ root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
 exclude_patterns = [".*", "build", "results"]
 myst_heading_anchors = 4
-smartquotes = False  # it would turn --flag into a dash, and curl the quotes of "auto"
+smartquotes_action = "D"  # dashes only, so that "auto" can be copied into a program
 
 autodoc_default_options = {"members": True, "exclude-members": "digest, grid_shape"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # which allows "rho, stderr : float"
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"

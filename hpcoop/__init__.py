@@ -1,8 +1,7 @@
 """How likely is a cooperator to take over a landscape of rich and poor sites, and how soon?
 
 The names in ``__all__``, here and in ``games``, ``landscapes``, ``theory`` and ``analysis``, are
-the public interface. Each is imported on first use, so that a worker never loads pandas or
-matplotlib and a command that only checks its input starts at once.
+the public interface.
 """
 
 from importlib import import_module
@@ -10,6 +9,8 @@ from typing import Any
 
 from hpcoop._version import __version__
 
+# Each name is imported on first use, so that a worker never loads pandas or matplotlib, and a
+# command that only checks its input starts at once.
 _HOMES = {
     "Graph": "space.graphs",
     "as_graph": "space.convert",

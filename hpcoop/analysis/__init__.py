@@ -1,11 +1,9 @@
-"""Fits, comparisons, plots and the report, all from a result file alone.
-
-Each name is imported on first use, so that ``response_kernel`` loads no matplotlib.
-"""
+"""Fits, comparisons, plots and the report, all from a result file alone."""
 
 from importlib import import_module
 from typing import Any
 
+# Each name is imported on first use, so that ``response_kernel`` loads no matplotlib.
 _HOMES = {
     "SciFit": "fit",
     "fit_sci": "fit",

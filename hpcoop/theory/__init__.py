@@ -1,6 +1,6 @@
 """The paper's formulas, and the weak-selection threshold of any graph.
 
-The exact chains behind ``fixation_probability(method="exact")`` live here too, in ``exact``.
+Numbers such as S11 are those of the equations in the paper's supplement.
 """
 
 from hpcoop.theory.formulas import (
