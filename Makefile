@@ -13,6 +13,7 @@ quickstart: $(VENV)/.with-mpich,formats ## run jobs/quickstart.toml and show the
 	@mkdir -p results
 	$(BIN)/python -m hpcoop.sweep jobs/quickstart.toml -o results/quickstart.h5
 	$(BIN)/hpcoop show results/quickstart.h5
+	@echo; echo "A landscape helps a cooperator if rho/rho0 is above 1. Go on with docs/tutorial.md."
 
 test: $(VENV)/.with-mpich,notebooks,test ## run the tests, and say which were skipped
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup

@@ -29,7 +29,11 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="hpcoop")
 def main() -> None:
-    """How likely is a cooperator to take over a landscape of rich and poor sites, and how soon?"""
+    """How likely is a cooperator to take over a landscape of rich and poor sites, and how soon?
+
+    To try one map, run `hpcoop predict FILE`. To compute many cases, write a job with
+    `hpcoop init > job.toml`, edit it, and run `hpcoop sweep job.toml`. Each command has a --help.
+    """
 
 
 main.add_command(doctor.doctor)

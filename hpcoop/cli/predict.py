@@ -35,9 +35,9 @@ def _flag(name: str, description: str, **settings: Any) -> Callable[[Any], Any]:
     "The sites that a lineage must reach: a number, auto for a safe size, or fixation.  "
     "[default: fixation if it is quick, else auto]",
 )
-@_flag("--method", "auto, exact, martingale or count.", default="auto")
+@_flag("--method", "How to find rho: auto, exact, martingale or count.", default="auto")
 @_flag("--seed", "Seed of the runs and the shuffles.", default=0)
-@_flag("--threads", "Threads.  [default: all usable cores]", type=int)
+@_flag("--threads", "How many threads compute.  [default: all usable cores]", type=int)
 @_flag("--max-minutes", "Longest wait for each of rho, rho0 and the map.", default=5.0)
 @_flag("--exact-sci", "Never estimate SCI, however large and irregular the graph.", is_flag=True)
 @_flag("--plot", "Draw the landscape and the chance by site (png, pdf, svg).", type=_OUTPUT)
@@ -52,7 +52,11 @@ def _flag(name: str, description: str, **settings: Any) -> Callable[[Any], Any]:
 )
 @reading_flags
 def predict(file: Path, graph: str | None, plot: Path | None, as_json: bool, **flags: Any) -> None:
-    """SCI, rho/rho0 and the critical b/c of your own landscape.
+    """Say whether your own landscape helps a cooperator.
+
+    It prints rho, the chance that one cooperator takes over, and rho0, that chance if all sites
+    were alike. It also prints the spatial correlation index SCI, which is high if rich sites lie
+    together, and the ratio b/c of benefit to cost above which a cooperator is favoured.
 
     FILE is a grid, or a table of node, value or x, y, value, in CSV, TSV, text or xlsx; a .npy or
     .mat array; a PNG, GeoTIFF, NetCDF or ESRI ASCII map; or a GraphML, GML or Pajek network whose
