@@ -18,6 +18,14 @@ def bands(*widths):
     return np.repeat(np.resize([1.0, -1.0], len(widths)), widths)
 
 
+def patchy(seed, poor_bands=2):
+    """A cycle whose bands have random widths and depths, so that no two states are alike."""
+    generator = np.random.default_rng(seed)
+    widths = generator.integers(12, 28, 2 * poor_bands)
+    landscape = bands(*widths) * np.repeat(generator.uniform(0.6, 1, widths.size), widths)
+    return opposed(hpcoop.cycle(widths.sum()), 0.6, 1.1, landscape)
+
+
 def waited(model, steps, burn_in, trajectories, seed):
     """The lifetime and its error by brute force, with none of the code under test.
 

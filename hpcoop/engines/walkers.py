@@ -17,6 +17,7 @@ from hpcoop.engines.plain import PlainSeries
 from hpcoop.kernels import plain, walkers
 from hpcoop.model import Model
 
+Floats = NDArray[np.float64]
 # Takes the states, a number of ticks and a generator's four words. Changes the states and the
 # generator in place, and returns each walker's number of cooperators.
 Mover = Callable[[NDArray[Any], int, NDArray[np.uint64]], NDArray[np.int64]]
@@ -55,6 +56,14 @@ class WalkerEngine(Engine):
         """The column of a walker whose sites of one type form a connected patch."""
 
     @abstractmethod
+    def cooperators(self, states: NDArray[Any]) -> NDArray[np.uint8]:
+        """Which sites cooperate in these ``states``, indexed [walker, site]."""
+
+    def sums_over_cooperators(self, weights: Floats) -> Callable[[NDArray[Any]], Floats]:
+        """A function of states, which sums each row of ``weights`` for each walker."""
+        return lambda states: weights @ self.cooperators(states).T.astype(np.float64)
+
+    @abstractmethod
     def mover(self, width: int) -> Mover:
         """A function for one thread, which moves walkers in packs of this ``width``."""
 
@@ -72,6 +81,9 @@ class PlainWalkers(WalkerEngine):
 
     def state_of(self, cooperates: NDArray[np.uint8]) -> NDArray[Any]:
         return cooperates
+
+    def cooperators(self, states: NDArray[Any]) -> NDArray[np.uint8]:
+        return states.T
 
     @cached_property
     def _tables(self) -> plain.Tables:
@@ -107,6 +119,18 @@ class ArcWalkers(WalkerEngine):
         ahead = np.roll(cooperates, -1)
         ends = np.argmax(cooperates < ahead), np.argmax(cooperates > ahead)
         return np.array([*ends, np.count_nonzero(cooperates)], np.int64)
+
+    def cooperators(self, states: NDArray[Any]) -> NDArray[np.uint8]:
+        sites = np.arange(self.model.graph.size, dtype=np.int32)
+        left, right = states[:2, :, None].astype(np.int32)
+        return ((sites > left) ^ (sites > right) ^ (left > right)).view(np.uint8)
+
+    def sums_over_cooperators(self, weights: Floats) -> Callable[[NDArray[Any]], Floats]:
+        running = np.tile(weights, 2).cumsum(axis=1)
+        return lambda states: (
+            running.take(states[walkers.LEFT_WALL] + states[walkers.LENGTH], axis=1)
+            - running.take(states[walkers.LEFT_WALL], axis=1)
+        )
 
     @cached_property
     def _first_rows(self) -> NDArray[np.int64]:
@@ -163,6 +187,10 @@ class LaneWalkers(WalkerEngine):
     def state_of(self, cooperates: NDArray[np.uint8]) -> NDArray[Any]:
         padded = np.pad(cooperates, (0, -cooperates.size % 64))
         return np.packbits(padded, bitorder="little").view("<u8").astype(np.uint64)
+
+    def cooperators(self, states: NDArray[Any]) -> NDArray[np.uint8]:
+        packed = np.ascontiguousarray(states.T, "<u8").view(np.uint8)
+        return np.unpackbits(packed, axis=1, count=self.model.graph.size, bitorder="little")
 
     def mover(self, width: int) -> Mover:
         words = 2 * math.ceil(width / 128)  # each number of words is compiled by itself

@@ -115,6 +115,7 @@ def of_all_states(model: Model) -> QuasiStationary:
         size,
         lambda: _by_elimination(chain_in(np.argsort(counts, kind="stable")[1:-1]), *groups),
         lambda: _iterate(chain_in(np.arange(1, counts.size - 1)), _multigrid, _SLOW_MULTIGRID),
+        remedy='or simulate with method="splitting"',
     )
 
 

@@ -1,13 +1,12 @@
 """A weighted ensemble: walkers that move for a *round*, and are then resampled.
 
-The weight of the walkers that pass an end in a round, the flux, is the chance to leave in that
-time. The survivors take their place. Of each pair of values here, the first is for the *side* of
-few cooperators and the second for the side of many.
+The weight of the walkers that reach a destination in a round, the flux, is the chance to go there
+in that time. The survivors take their place. They are lined up by their progress along one route,
+from the rear to the front.
 """
 
-import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +14,21 @@ from numpy.typing import NDArray
 from hpcoop.engines.walkers import Mover, WalkerEngine
 from hpcoop.kernels.resampling import resample
 
+if TYPE_CHECKING:
+    from hpcoop.tasks.lifetime.routes import Route
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 EVEN = 1e6  # a floor so high that all walkers weigh the same
-# A side's depth is the number of factors e, or folds, between its floor and 1. The logarithm of
+# A depth is the number of factors e, or folds, between a floor and 1. The logarithm of
 # the flux has a variance of about depth^2 / walkers, which must stay small or its tail is heavy.
 _WALKERS_PER_FOLD, _WALKERS_PER_SQUARE = 6, 0.4
 _FEWEST_WALKERS, _ENOUGH_WALKERS = 128, 512
 _ROUND_SECONDS = 1e-4  # what Python adds to a round, and so what the walkers may as well use
+_WALKER_SECONDS = 2e-7  # to line a walker up and copy it
 _LONGEST_ROUND_SECONDS = 0.2  # between two looks at the stop flag
-_TIP = 4  # walkers at each end whose age is followed
+_TIP = 4  # walkers at the front whose age is followed
 
 
 def depths_of(floors: Floats) -> Floats:
@@ -56,7 +59,8 @@ class Dynamics:
 
     def seconds(self, walkers: int, ticks: float) -> float:
         """Rough CPU time of a round."""
-        return _ROUND_SECONDS + walkers * ticks * self.engine.tick_steps * self.step_seconds
+        moving = ticks * self.engine.tick_steps * self.step_seconds
+        return _ROUND_SECONDS + walkers * (_WALKER_SECONDS + moving)
 
     def ticks_near(self, ticks: float) -> int:
         """The nearest length that a round may have."""
@@ -88,45 +92,55 @@ class Design:
     ticks : int
         The length of a round.
     floors : pair of float
-        Walkers are spread evenly in the logarithm of the weight beyond them, down to this weight.
-    ends : pair of int
-        A walker has left when it has at most the first or at least the second count of cooperators.
+        Towards the rear and the front, walkers are spread evenly in the logarithm of the weight
+        beyond them, down to these weights.
     """
 
     walkers: int
     ticks: int
     floors: Floats
-    ends: Ints
 
     def slices(self) -> tuple[Floats, int]:
-        """The weight of each walker in order of level, and how many are on the lower side."""
+        """The weight of each walker in the line, and how many make up the rear half of it."""
         depths = depths_of(self.floors)
-        lower = int(np.clip(round(self.walkers * depths[0] / depths.sum()), 8, self.walkers - 8))
+        rear = int(np.clip(round(self.walkers * depths[0] / depths.sum()), 8, self.walkers - 8))
         low, high = (
             np.diff(floor * np.expm1(np.linspace(0, depth, count + 1)))
             for floor, depth, count in zip(
-                self.floors, depths, (lower, self.walkers - lower), strict=True
+                self.floors, depths, (rear, self.walkers - rear), strict=True
             )
         )
-        return np.concatenate([low, high[::-1]]), lower
+        return np.concatenate([low, high[::-1]]), rear
 
 
 @dataclass
 class Round:
-    """What happened in a round. ``counts`` of cooperators are those of the resampled walkers."""
+    """What happened in a round.
+
+    Attributes
+    ----------
+    flux, exits : array
+        The weight and the number of the walkers that reached each destination.
+    survival : float
+        The weight of the others.
+    parents, counts, progress : array
+        Of each resampled walker. The counts are those of cooperators.
+    """
 
     flux: Floats
     exits: Ints
     survival: float
     parents: Ints
     counts: Ints
+    progress: NDArray[Any]
 
 
 @dataclass
 class Ensemble:
-    """Walkers in order of level, their ``weights``, and the generator that moves them.
+    """Walkers in order of progress, their ``weights``, and the generator that moves them.
 
-    A walker's age is the number of ticks since its line of parents was last between the quartiles.
+    A walker's age is the number of ticks since its line of parents was last within the rear three
+    quarters of the weight. ``arrival_age`` is that of the last to reach the destination.
     """
 
     design: Design
@@ -134,6 +148,7 @@ class Ensemble:
     noise: NDArray[np.uint64]
     weights: Floats = field(default_factory=lambda: np.empty(0))
     ages: Floats = field(default_factory=lambda: np.empty(0))
+    arrival_age: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.weights.size:  # a start, whose few states are repeated
@@ -145,28 +160,31 @@ class Ensemble:
     def redesign(self, design: Design) -> None:
         """Follow another ``design`` from the next round on."""
         self.design = design
-        self._slices, self.lower = design.slices()
-        self._quartiles = self._slices.cumsum().searchsorted([0.25, 0.75])
-        self._bounds = design.ends + np.array([1, 0])
+        self._slices, self.rear = design.slices()
+        self._quartile = self._slices.cumsum().searchsorted(0.75)
 
-    def run_round(self, move: Mover) -> Round | None:
-        """``move`` and resample. If no walker survives, nothing changes and None is returned."""
+    def run_round(self, move: Mover, route: "Route") -> Round | None:
+        """``move`` and resample along the ``route``. If none survives, nothing changes."""
         states = self.states.copy()
         counts = move(states, self.design.ticks, self.noise)
-        order = counts.argsort(kind="stable")
-        first, last = counts[order].searchsorted(self._bounds).tolist()
-        if first == last:
+        progress, places = route.locate(states, counts)
+        order = progress.argsort(kind="stable")
+        survivors = order[places[order] == route.home]
+        if not survivors.size:
             return None
-        flux = np.array([self.weights[order[:first]].sum(), self.weights[order[last:]].sum()])
-        parents = resample(self.weights, order[first:last], self._slices, self.lower, self.noise)
+        flux = np.bincount(places, self.weights, route.places).astype(np.float64, copy=False)
+        exits, survival = np.bincount(places, None, route.places), float(flux[route.home])
+        flux[route.home] = exits[route.home] = 0
+        parents = resample(self.weights, survivors, self._slices, self.rear, self.noise)
         self.states, self.weights = states.take(parents, axis=1), self._slices
-        counts = counts[parents]
-        low, high = counts[self._quartiles].tolist()
+        progress = progress[parents]
+        if exits[route.destination]:
+            self.arrival_age = float(self.ages[places == route.destination % route.places].mean())
         self.ages = self.ages[parents] + self.design.ticks
-        self.ages[counts.searchsorted(low) : counts.searchsorted(high, "right")] = 0
-        survival = max(1 - float(flux[0] + flux[1]), math.ulp(1))
-        return Round(flux, np.array([first, order.size - last]), survival, parents, counts)
+        self.ages[: progress.searchsorted(progress[self._quartile], "right")] = 0
+        return Round(flux, exits, survival, parents, counts[parents], progress)
 
-    def tip_ages(self) -> Floats:
-        """How long the outermost walkers of each side took to get there."""
-        return np.array([self.ages[:_TIP].sum(), self.ages[-_TIP:].sum()]) / _TIP
+    def tip_age(self) -> float:
+        """How long the foremost walkers took to get there, or the last to arrive if few are out."""
+        ages = self.ages[-_TIP:]
+        return float(ages.sum()) / _TIP if ages.all() else self.arrival_age

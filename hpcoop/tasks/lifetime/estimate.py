@@ -1,13 +1,15 @@
 """From the sums of independent ensembles to a lifetime, its error, and the checks on it.
 
 Fluxes are pooled before the reciprocal is taken, as a mean of reciprocals would be too long. The
-errors are the jackknife's, widened as Student's t is so that z-scores have a spread of 1.
+errors come from balanced halves of the ensembles, which unlike a jackknife can show that another
+state might last the longest. They are widened as Student's t is, so z-scores have a spread of 1.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from hpcoop.tasks.lifetime import rates
 from hpcoop.tasks.lifetime.ensemble import Floats
@@ -25,7 +27,7 @@ _FEWEST_EXITS = 100
 class Estimate(NamedTuple):
     """Times are in ticks. ``bound`` is what the lifetime exceeds even if there is a ``doubt``.
 
-    ``lag`` is the part of ``rel_error`` that only longer ensembles can reduce.
+    ``lag`` is the part of ``rel_error`` that more ensembles of the same length cannot reduce.
     """
 
     ticks: float
@@ -47,17 +49,17 @@ def estimate(plan: Plan, sums: Floats, factor: int, sites: int, rel_error: float
     ----------
     plan : Plan
     sums : array
-        Indexed [ensemble, state, half, column].
+        Indexed [ensemble, way, half, column].
     factor : int
         How many times the plan's rounds each ensemble has run.
     sites : int
     rel_error : float
         The error asked for. A drift well within it widens the error instead of raising a doubt.
     """
-    groups = min(len(sums), _MOST_GROUPS)
-    total = sums.sum(axis=0)
-    others = [np.delete(sums, np.s_[group::groups], axis=0).sum(axis=0) for group in range(groups)]
-    samples = np.array([total, *others])
+    groups = min(1 << len(sums).bit_length() - 1, _MOST_GROUPS)
+    is_in = (linalg.hadamard(groups) > 0)[:, np.arange(len(sums)) % groups]
+    samples = np.array([sums[each].sum(axis=0) for each in is_in])  # the first has all ensembles
+    total = samples[0]
     rate, count, wins = _solve(plan, samples.sum(axis=2))
     early, late = (_solve(plan, samples[:, :, half])[0] / rate[0] for half in range(2))
     error, drift = _stderr(rate / rate[0]), abs(early[0] - late[0])
@@ -65,21 +67,23 @@ def estimate(plan: Plan, sums: Floats, factor: int, sites: int, rel_error: float
     exits = total[..., EXITS].sum()
 
     doubt = Doubt.NONE
-    if not error * math.sqrt(len(sums)) < _MOST_SCATTER or exits < _FEWEST_EXITS:
+    if not (_scatter(plan, sums) < _MOST_SCATTER and error > 0) or exits < _FEWEST_EXITS:
         doubt = Doubt.LITTLE_FLUX
     if plan.is_settled and np.corrcoef(early[1:], late[1:])[0, 1] > _HALVES_AGREE:
         doubt = Doubt.NO_MIXING
     elif (is_drifting and drift > rel_error / 8) or _outlasts_burn_in(plan, total, factor):
         doubt = Doubt.DRIFT
-    # A side by which no walker left has not been shown to be impossible.
+    # A loss that no walker met has not been shown to be impossible.
     unseen = NEGLIGIBLE if plan.splits and plan.is_settled else 1 / max(exits, 1)
     fastest = _rates(plan, sums.sum(axis=2)).sum(axis=2).max(axis=0)
     lag = max(3 * drift * is_drifting, _lag(plan, factor, rate[0], wins[0]))
+    on_the_move, span = _moving(plan, total.sum(axis=1))
+    lag = math.hypot(lag, on_the_move)
     return Estimate(
         ticks=1 / rate[0],
         rel_error=math.hypot(error, lag),
         level=count[0] / sites,
-        level_stderr=_stderr(count) / sites,
+        level_stderr=math.hypot(_stderr(count), on_the_move * span / 2) / sites,
         cooperators_win=wins[0],
         cooperators_win_stderr=max(_stderr(wins), unseen * (not 0 < wins[0] < 1)),
         lag=lag,
@@ -89,38 +93,74 @@ def estimate(plan: Plan, sums: Floats, factor: int, sites: int, rel_error: float
 
 
 def _rates(plan: Plan, sums: Floats) -> Floats:
-    """The chance per tick to leave, indexed [sample, state, side]."""
-    ticks = np.array([[state.design.ticks] for state in plan.states])
+    """The chance per tick to move, indexed [sample, state, destination]."""
+    ticks = np.array([[way.design.ticks] for way in plan.ways])
     flux = sums[..., FLUX] / sums[..., ROUNDS, None]
-    both = flux.sum(axis=2, keepdims=True)
-    return np.where(both > 0, flux / both * -np.expm1(np.log1p(-both) / ticks), 0)
+    loss = flux.sum(axis=2, keepdims=True)
+    measured = np.where(loss > 0, flux / loss * -np.expm1(np.log1p(-loss) / ticks), 0)
+    found = _by_state(plan, measured)
+    for number, way in enumerate(plan.ways):
+        found[:, way.home, way.destination] = measured[:, number, way.destination]
+    return found
+
+
+def _by_state(plan: Plan, values: Floats) -> Floats:
+    """The mean of the ``values`` over the ways of each state, which are the second axis."""
+    homes = np.array([way.home for way in plan.ways])
+    return np.stack([values[:, homes == each].mean(axis=1) for each in range(len(plan.states))], 1)
 
 
 def _solve(plan: Plan, sums: Floats) -> tuple[Floats, Floats, Floats]:
     """For each sample: 1 / lifetime, the mean count of cooperators, and their chance to win."""
-    leaving, destinations = _rates(plan, sums), np.array([s.destinations for s in plan.states])
-    shares = rates.occupancy(leaving, destinations)
-    losses = rates.losses(shares, leaving, destinations)
-    counts = (shares * sums[..., COOPERATORS] / sums[..., SURVIVAL]).sum(axis=1)
+    shares, losses = rates.quasi_stationary(_rates(plan, sums))
+    counts = (shares * _by_state(plan, sums[..., COOPERATORS] / sums[..., SURVIVAL])).sum(axis=1)
     return losses.sum(axis=1), counts, losses[:, 1] / losses.sum(axis=1)
 
 
 def _stderr(values: Floats) -> float:
-    """From the value of all groups, followed by those that leave one out."""
-    groups = values.size - 1
-    return float(values[1:].std()) * (groups - 1) / math.sqrt(groups - 3)
+    """From the value of all groups, followed by those of the balanced halves."""
+    return math.sqrt(np.square(values[1:] - values[0]).sum() / (values.size - 3))
+
+
+def _scatter(plan: Plan, sums: Floats) -> float:
+    """The most by which one ensemble of one way scatters the lifetime, relatively."""
+    each, total = sums.sum(axis=2), sums.sum(axis=(0, 2))
+    ways = np.arange(len(plan.ways))
+    nudged = np.tile(total, (ways.size + 1, 1, 1))
+    nudged[ways, ways, FLUX] *= 0.99
+    rate = _solve(plan, nudged)[0]
+    importance = np.abs(rate[:-1] / rate[-1] - 1) / 0.01
+    # A way's own destination stands for its flux, unless the walkers only wait.
+    flux = each[..., FLUX].sum(axis=2)
+    if plan.splits and plan.is_settled:
+        flux = each[..., FLUX][:, ways, [way.destination for way in plan.ways]]
+    shares = flux / flux.mean(axis=0) - each[..., ROUNDS] / each[..., ROUNDS].mean(axis=0)
+    return float(np.max(importance * np.nan_to_num(shares.std(axis=0, ddof=3), nan=1e3)))
+
+
+def _moving(plan: Plan, sums: Floats) -> tuple[float, float]:
+    """The share of time spent between states, which their rates leave out, and their span."""
+    moves = _rates(plan, sums[None])
+    shares = rates.quasi_stationary(moves)[0][0]
+    ages = sums[:, AGES] / sums[:, ROUNDS]
+    share = sum(
+        shares[way.home] * moves[0, way.home, way.destination] * age
+        for way, age in zip(plan.ways, ages, strict=True)
+        if way.destination >= 0
+    )
+    return float(share), float(np.ptp(sums[:, COOPERATORS] / sums[:, SURVIVAL]))
 
 
 def _lag(plan: Plan, factor: int, rate: float, cooperators_win: float) -> float:
     """Where one type is steadily driven out, the rate of loss may settle as slowly as 1 / time."""
     if plan.is_settled or plan.metastable or not is_one_sided(cooperators_win):
         return 0.0
-    state = plan.states[0]
-    return 1 / (rate * factor * (state.burn_in + state.half) * state.design.ticks)
+    way = plan.ways[0]
+    return 1 / (rate * factor * (way.burn_in + way.half) * way.design.ticks)
 
 
 def _outlasts_burn_in(plan: Plan, total: Floats, factor: int) -> bool:
     """Whether walkers take so long to reach a tip that the flux cannot have been steady."""
-    ages = total[:, 1, AGES].max(axis=1) / total[:, 1, ROUNDS]
-    burn_in = factor * np.array([state.burn_in * state.design.ticks for state in plan.states])
+    ages = total[:, 1, AGES] / total[:, 1, ROUNDS]
+    burn_in = factor * np.array([way.burn_in * way.design.ticks for way in plan.ways])
     return plan.is_settled and bool((ages > 0.7 * burn_in).any())

@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
 
-from numpy.typing import NDArray
+from hpcoop.tasks.lifetime.ensemble import Design
+from hpcoop.tasks.lifetime.states import State
 
-from hpcoop.tasks.lifetime.ensemble import Design, Ints
-
-ABSORBED = -1  # the destination of walkers that have lost a type
-STARTS = 32  # the most walkers that are kept for ensembles to start from
+LASTING = 2.0  # losses per walker in a window, at a lifetime of about ten relaxation times
 
 
 class Doubt(IntEnum):
@@ -23,28 +20,29 @@ class Doubt(IntEnum):
 
 
 @dataclass
-class StatePlan:
-    """The ensembles of one state.
+class Way:
+    """How to measure the flux from one state to one destination.
 
     Attributes
     ----------
+    home, destination : int
     design : Design
-    starts : array
-        Walkers to start from.
-    destinations : pair of int
-        The number of the state that lies at each of the design's ends, or ``ABSORBED``.
     burn_in, half : int
         The rounds before measuring, and in each half of the measurement.
     loss : float
-        The expected flux in a round.
+        The expected flux to all destinations in a round.
     """
 
+    home: int
+    destination: int
     design: Design
-    starts: NDArray[Any]
-    destinations: Ints
     burn_in: int
     half: int
     loss: float
+
+    @property
+    def rounds(self) -> int:
+        return self.burn_in + 2 * self.half
 
 
 @dataclass
@@ -53,7 +51,9 @@ class Plan:
 
     Attributes
     ----------
-    states : list of StatePlan
+    states : list of State
+    ways : list of Way
+        The flux to a destination that has none is taken from the other ways of its state.
     splits : bool
         Whether walkers have unequal weights.
     is_settled : bool
@@ -66,7 +66,8 @@ class Plan:
         The rough CPU time that finding this out took.
     """
 
-    states: list[StatePlan] = field(default_factory=list)
+    states: list[State] = field(default_factory=list)
+    ways: list[Way] = field(default_factory=list)
     splits: bool = False
     is_settled: bool = True
     metastable: bool = True

@@ -8,23 +8,32 @@ import numpy as np
 
 from hpcoop.engines.base import Key, numpy_stream
 from hpcoop.tasks.lifetime.ensemble import Dynamics, Ensemble, Floats
-from hpcoop.tasks.lifetime.pilot import Pilot
-from hpcoop.tasks.lifetime.plan import Plan
+from hpcoop.tasks.lifetime.pilot import Pilot, Trial
+from hpcoop.tasks.lifetime.plan import Plan, Way
+from hpcoop.tasks.lifetime.routes import ALL_COOPERATE, Route
 from hpcoop.tasks.lifetime.saving import restored, saved
+from hpcoop.tasks.lifetime.states import State
 from hpcoop.tasks.lifetime.survey import Survey
 from hpcoop.tasks.work import Arrays, Block
 from hpcoop.threads import Stop
 
-# The columns of an ensemble's sums, whose other axes are the state and the half of the time.
-# FLUX and AGES have one for each side. All but EXITS are weighted by the survival so far.
-FLUX, AGES = slice(0, 2), slice(2, 4)
-ROUNDS, SURVIVAL, COOPERATORS, EXITS = range(4, 8)
+# The columns of an ensemble's sums, whose other axes are the way and the half of the time. FLUX
+# has one for each destination. All but EXITS are weighted by the survival so far.
+ROUNDS, SURVIVAL, COOPERATORS, EXITS, AGES = range(5)
+FLUX = slice(5, None)
 
 
 class _Rounds(ABC):
     def __init__(self, dynamics: Dynamics, key: Key) -> None:
         self._dynamics, self._key = dynamics, key
         self._move = dynamics.engine.mover(dynamics.width)
+        self._route = Route(dynamics.engine, [], 0, ALL_COOPERATE)
+        self._routed: object = None
+
+    def _follow(self, states: list[State], way: Trial | Way) -> None:
+        if way is not self._routed:
+            self._route = Route(self._dynamics.engine, states, way.home, way.destination)
+            self._routed = way
 
     def advance(self, stop: Stop, seconds: float) -> bool:
         deadline = time.monotonic() + seconds
@@ -87,12 +96,15 @@ class Planning(_Rounds):
         stage, dynamics, is_late = self._stage, self._dynamics, self._spent > self._budget
         if isinstance(stage, Survey):
             design, method = stage.ensemble.design, self._method
-            found = stage.refusal(method) if is_late else stage.step(dynamics, self._move, method)
-            if isinstance(found, list):
-                self._stage = Pilot.begin(dynamics, self._key, found, stage.window)
-        elif isinstance(stage, Pilot):
+            arguments = dynamics, self._move, self._route
+            found = stage.refusal(method) if is_late else stage.step(*arguments, method)
+        else:
+            assert isinstance(stage, Pilot)
+            self._follow(stage.states, stage.current)
             design = stage.current.ensemble.design
-            found = stage.refusal() if is_late else stage.step(dynamics, self._move)
+            found = stage.refusal() if is_late else stage.step(dynamics, self._move, self._route)
+        if isinstance(found, list):
+            self._stage = Pilot.begin(dynamics, self._key, found, stage.window, stage.lasted)
         self._spent += dynamics.seconds(design.walkers, design.ticks)
         if isinstance(found, Plan):
             self._stage, found.seconds = found, self._spent
@@ -104,13 +116,13 @@ class _Cursor:
 
     ensemble: Ensemble
     sums: Floats
-    state: int = 0
+    way: int = 0
     rounds: int = 0
     survival: float = 1.0
 
 
 class Measuring(_Rounds):
-    """One independent ensemble of each state in turn.
+    """One independent ensemble of each way in turn.
 
     Ensembles count in proportion to the weight that has survived in them. That makes their sums
     unbiased, however few the walkers.
@@ -133,15 +145,13 @@ class Measuring(_Rounds):
             self._cursor = restored(_Cursor, given, "cursor")
         else:
             noise = numpy_stream(key, self._factor << 32 | self._index)[1]
-            sums = np.zeros((len(self._plan.states), 2, EXITS + 1))
+            sums = np.zeros((len(self._plan.ways), 2, FLUX.start + len(self._plan.states) + 2))
             self._cursor = _Cursor(self._ensemble(0, noise), sums)
 
     @property
     def progress(self) -> float:
-        rounds = [each.burn_in + 2 * each.half for each in self._plan.states]
-        return (sum(rounds[: self._cursor.state]) + self._cursor.rounds / self._factor) / sum(
-            rounds
-        )
+        rounds = [each.rounds for each in self._plan.ways]
+        return (sum(rounds[: self._cursor.way]) + self._cursor.rounds / self._factor) / sum(rounds)
 
     def checkpoint(self) -> Arrays:
         return saved(self._plan, "plan") | saved(self._cursor, "cursor")
@@ -150,31 +160,33 @@ class Measuring(_Rounds):
         return {"sums": self._cursor.sums}
 
     def _ensemble(self, number: int, noise: Key) -> Ensemble:
-        state = self._plan.states[number]
-        # From a single walker, ensembles disagree if a level hides states that do not mix.
-        own = [self._index % state.starts.shape[1]] if self._plan.is_settled else slice(None)
-        return Ensemble(state.design, state.starts[:, own], noise)
+        way = self._plan.ways[number]
+        starts = self._plan.states[way.home].starts
+        # From a single walker, ensembles disagree if a state hides parts that do not mix.
+        own = [self._index % starts.shape[1]] if self._plan.is_settled else slice(None)
+        return Ensemble(way.design, starts[:, own], noise)
 
     def _is_done(self) -> bool:
-        return self._cursor.state == len(self._plan.states)
+        return self._cursor.way == len(self._plan.ways)
 
     def _run_round(self) -> None:
         cursor = self._cursor
-        state, ensemble = self._plan.states[cursor.state], cursor.ensemble
-        if (found := ensemble.run_round(self._move)) is None:
+        way, ensemble = self._plan.ways[cursor.way], cursor.ensemble
+        self._follow(self._plan.states, way)
+        if (found := ensemble.run_round(self._move, self._route)) is None:
             return
-        half = (cursor.rounds - self._factor * state.burn_in) // (self._factor * state.half)
+        half = (cursor.rounds - self._factor * way.burn_in) // (self._factor * way.half)
         if half >= 0:
-            sums, survival = cursor.sums[cursor.state, half], cursor.survival * found.survival
+            sums, survival = cursor.sums[cursor.way, half], cursor.survival * found.survival
             sums[FLUX] += cursor.survival * found.flux
-            sums[AGES] += cursor.survival * ensemble.tip_ages()
+            sums[AGES] += cursor.survival * ensemble.tip_age()
             sums[ROUNDS] += cursor.survival
             sums[SURVIVAL] += survival
             sums[COOPERATORS] += survival * (ensemble.weights * found.counts).sum()
             sums[EXITS] += found.exits.sum()
-        cursor.survival *= found.survival / (1 - state.loss)
+        cursor.survival *= found.survival / (1 - way.loss)
         cursor.rounds += 1
-        if cursor.rounds == self._factor * (state.burn_in + 2 * state.half):
-            cursor.state, cursor.rounds, cursor.survival = cursor.state + 1, 0, 1.0
+        if cursor.rounds == self._factor * way.rounds:
+            cursor.way, cursor.rounds, cursor.survival = cursor.way + 1, 0, 1.0
             if not self._is_done():
-                cursor.ensemble = self._ensemble(cursor.state, ensemble.noise)
+                cursor.ensemble = self._ensemble(cursor.way, ensemble.noise)

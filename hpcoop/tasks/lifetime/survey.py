@@ -1,7 +1,7 @@
-"""The survey: wait for walkers to settle, and tell their metastable states apart by level.
+"""The survey: wait for walkers to settle, and find their metastable states.
 
 Walkers start as patches of either type, of all sizes and in many places. They are watched over a
-window of time that doubles, until each one's level in the two halves of the window agrees, or until
+window of time that doubles, until each one does the same in the two halves of the window, or until
 so many have lost a type that waiting alone can give the lifetime.
 """
 
@@ -16,28 +16,18 @@ from scipy.sparse import csgraph
 from hpcoop.engines.base import Key, numpy_stream
 from hpcoop.engines.walkers import Mover
 from hpcoop.tasks.lifetime.ensemble import EVEN, Design, Dynamics, Ensemble, Floats, Ints
-from hpcoop.tasks.lifetime.plan import ABSORBED, STARTS, Doubt, Plan, StatePlan, is_one_sided
+from hpcoop.tasks.lifetime.plan import LASTING, Doubt, Plan, Way, is_one_sided
+from hpcoop.tasks.lifetime.routes import ALL_COOPERATE, Route
+from hpcoop.tasks.lifetime.states import State, Window, settled_states, some
 
-MOST_STATES = 12
+MOST_STATES = 16
 _WALKERS, _CENTRES = 256, 64
-_HALF_ROUNDS = 16
-# The squared change of a walker's mean between the halves, over its variance, is 1.5 for a random
-# walk, and 8 relaxation times over the window for one that has settled.
-_SETTLED, _STRAYING = 0.4, 1.0
+_LOOKS = 16  # at the sites in each half of a window, which has at least as many rounds
+_MOST_WINDOWS = 4  # with too many states, in the hope that the weaker ones will end
 _ENOUGH_EXITS = 20
-_LASTING = 2.0  # exits per walker in a window, at a lifetime of about ten relaxation times
 # Folds of e by which the survivors thin out. One walker in a lasting state would stop that at 6.
 _ENOUGH_THINNING = 12.0
 _TAIL_FLOOR = 1e-5
-
-
-@dataclass
-class Settled:
-    """A metastable state: the mean and spread of its count of cooperators, and some walkers."""
-
-    count: float
-    spread: float
-    starts: NDArray[Any]
 
 
 @dataclass
@@ -49,6 +39,10 @@ class Survey:
     ensemble : Ensemble
     sums : array
         For each walker, its counts summed over each half of this window, and their squares.
+    visits : array
+        How often each site was seen to cooperate, indexed [walker, half, site].
+    ancestors : array
+        The row of ``visits`` for each walker.
     half, rounds : int
         The rounds in half of this window, and those done.
     exits : int
@@ -62,14 +56,16 @@ class Survey:
     window : float
         The ticks of this window so far.
     lasted : float
-        The ticks for which walkers keep both types, at least, by the windows so far.
-    is_settled : bool
-        Whether the walkers had settled in the last window.
+        The ticks that the lifetime is known to exceed, by the windows so far.
+    settled : int
+        In how many windows the walkers had settled.
     """
 
     ensemble: Ensemble
     sums: Floats
-    half: int = _HALF_ROUNDS
+    visits: NDArray[np.uint8]
+    ancestors: Ints
+    half: int = _LOOKS
     rounds: int = 0
     exits: int = 0
     thinning: float = 0.0
@@ -77,7 +73,7 @@ class Survey:
     wins: float = 0.5
     window: float = 0.0
     lasted: float = 0.0
-    is_settled: bool = False
+    settled: int = 0
 
     @classmethod
     def begin(cls, dynamics: Dynamics, key: Key) -> "Survey":
@@ -85,25 +81,26 @@ class Survey:
         generator, noise = numpy_stream(key, 0)
         walkers = dynamics.in_packs(_WALKERS)
         ticks = dynamics.ticks_near(dynamics.sites / 8 / dynamics.engine.tick_steps)
-        design = Design(walkers, ticks, np.full(2, EVEN), np.array([0, dynamics.sites]))
-        starts = _patches(dynamics, walkers, generator)
-        return cls(Ensemble(design, starts, noise), np.zeros((walkers, 3)))
+        design = Design(walkers, ticks, np.full(2, EVEN))
+        ensemble = Ensemble(design, _patches(dynamics, walkers, generator), noise)
+        visits = np.zeros((walkers, 2, dynamics.sites), np.uint8)
+        return cls(ensemble, np.zeros((walkers, 3)), visits, np.arange(walkers))
 
-    def step(self, dynamics: Dynamics, move: Mover, method: str) -> Plan | list[Settled] | None:
+    def step(
+        self, dynamics: Dynamics, move: Mover, route: Route, method: str
+    ) -> Plan | list[State] | None:
         """Run a round. At the end, return a plan to wait, or the states to split from."""
-        design, found = self.ensemble.design, self.ensemble.run_round(move)
+        design, found = self.ensemble.design, self.ensemble.run_round(move, route)
         if found is None or found.survival < 0.7:
             self.ensemble.redesign(replace(design, ticks=dynamics.ticks_near(design.ticks / 2)))
         if found is None:
             return None
-        self.sums = self.sums[found.parents]
-        self.sums[:, self.rounds // self.half] += found.counts
-        self.sums[:, 2] += found.counts**2
+        self._record(dynamics, found.parents, found.counts)
         self.rounds, self.window = self.rounds + 1, self.window + design.ticks
         self.exits += int(found.exits.sum())
         self.thinning -= math.log(found.survival)
         self.rate += 0.1 * (-math.log(found.survival) / design.ticks - self.rate)
-        self.wins += float(found.flux[1] - self.wins * found.flux.sum())
+        self.wins += float(found.flux[ALL_COOPERATE] - self.wins * found.flux.sum())
         if self.thinning >= _ENOUGH_THINNING:
             return self._plan_for_quick_loss(dynamics, method)
         return self._end_window(dynamics, method, found.counts) if self.is_at_end else None
@@ -115,50 +112,45 @@ class Survey:
     def refusal(self, method: str) -> Plan:
         """What can be said if the time is up."""
         doubt = Doubt.DRIFT
-        if self.is_settled:
+        if self.settled:
             doubt = Doubt.TOO_LONG_TO_WAIT if method == "count" else Doubt.NO_MIXING
-        return Plan(doubt=doubt, bound=self.lasted)
+        return Plan(splits=method == "splitting", doubt=doubt, bound=self.lasted)
+
+    def _record(self, dynamics: Dynamics, parents: Ints, counts: Ints) -> None:
+        half = self.rounds // self.half
+        self.sums, self.ancestors = self.sums[parents], self.ancestors[parents]
+        self.sums[:, half] += counts
+        self.sums[:, 2] += counts**2 / 2
+        if (self.rounds + 1) % (self.half // _LOOKS) == 0:
+            self.visits, self.ancestors = self.visits[self.ancestors], np.arange(parents.size)
+            self.visits[:, half] += dynamics.engine.cooperators(self.ensemble.states)
 
     def _end_window(
         self, dynamics: Dynamics, method: str, counts: Ints
-    ) -> Plan | list[Settled] | None:
-        design, states = self.ensemble.design, self._settled_states(counts)
-        loss, self.is_settled = self.exits / design.walkers, bool(states)
-        # The level says nothing of a hidden way out, so no more is claimed than was waited.
-        self.lasted = max(self.lasted, self.window / (1 + 2 * loss))
+    ) -> Plan | list[State] | None:
+        window = Window(self.sums / self.half, counts, self.visits / np.float32(_LOOKS))
+        states = settled_states(dynamics.engine.model, window, self.ensemble.states)
+        design = self.ensemble.design
+        loss, self.settled = self.exits / design.walkers, (self.settled + 1) * bool(states)
+        # Walkers that are being driven out last longer than the quasi-stationary state does.
+        if states or _is_held(window.moments):
+            self.lasted = max(self.lasted, self.window / (2 + 4 * loss))
         if len(states) == 1 and self.exits >= _ENOUGH_EXITS and method != "splitting":
-            rounds, ends = (self.half, self.half // 2), np.full(2, ABSORBED)
-            waiting = StatePlan(design, states[0].starts, ends, *rounds, loss / (2 * self.half))
-            return Plan([waiting], metastable=loss < _LASTING, bound=self.lasted)
+            rounds = self.half, self.half // 2
+            waiting = Way(0, ALL_COOPERATE, design, *rounds, loss / (2 * self.half))
+            return Plan(states, [waiting], metastable=loss < LASTING, bound=self.lasted)
         if states and method != "count" and (loss < 0.5 or len(states) == 1):
-            too_many = Plan(doubt=Doubt.NO_MIXING, bound=self.lasted)
-            return states if len(states) <= MOST_STATES else too_many
+            if len(states) <= MOST_STATES:
+                return states
+            if self.settled >= _MOST_WINDOWS:
+                return self.refusal(method)
         ticks = dynamics.ticks_near(2 * design.ticks)
         if self.rate * ticks < 0.15 and ticks > 1.5 * design.ticks:
             self.ensemble.redesign(replace(design, ticks=ticks))
         else:
             self.half *= 2
-        self.sums[:] = self.window = self.rounds = self.exits = 0
+        self.sums[:] = self.visits[:] = self.window = self.rounds = self.exits = 0
         return None
-
-    def _settled_states(self, counts: Ints) -> list[Settled]:
-        """The states in order of level, or none if some walkers are still on their way."""
-        early, late, squares = (self.sums / self.half).T
-        means = (early + late) / 2
-        spreads = np.sqrt(np.maximum(squares / 2 - means**2, 0) + 0.05)
-        changes = ((late - early) / spreads) ** 2
-        if changes.mean() > _SETTLED:
-            return []
-        steady = np.flatnonzero(changes < _STRAYING)
-        steady = steady[means[steady].argsort(kind="stable")]
-        widths = np.maximum(spreads[steady[1:]], spreads[steady[:-1]])
-        states = []
-        for members in np.split(steady, 1 + np.flatnonzero(np.diff(means[steady]) > 1.5 * widths)):
-            count, spread = float(np.median(means[members])), float(np.median(spreads[members]))
-            typical = members[np.abs(counts[members] - count) <= 3 * spread]
-            states.append(Settled(count, spread, self._some(typical if typical.size else members)))
-        is_far = np.all([np.abs(counts - each.count) > 5 * each.spread + 1 for each in states], 0)
-        return states if is_far.mean() <= 0.01 else []
 
     def _plan_for_quick_loss(self, dynamics: Dynamics, method: str) -> Plan:
         """The walkers never agree on one state, so each ensemble runs for several lifetimes."""
@@ -167,18 +159,24 @@ class Survey:
         splits = method == "splitting" or (method == "auto" and is_one_sided(self.wins))
         floors = np.full(2, _TAIL_FLOOR if splits else EVEN)
         walkers = dynamics.walkers_for(floors, ticks)
-        design = Design(walkers, ticks, floors, self.ensemble.design.ends)
+        design = Design(walkers, ticks, floors)
         rounds = math.ceil(1 / (self.rate * ticks))
-        starts = self._some(np.arange(self.ensemble.weights.size))
+        starts = some(self.ensemble.states, np.arange(self.ensemble.weights.size))
         loss = -math.expm1(-self.rate * ticks)
         burn_in = (7 if is_one_sided(self.wins) else 3) * rounds
-        waiting = StatePlan(design, starts, np.full(2, ABSORBED), burn_in, rounds, loss)
-        return Plan([waiting], splits, is_settled=False, metastable=self.is_settled)
+        waiting = Way(0, ALL_COOPERATE, design, burn_in, rounds, loss)
+        bound = 0.1 / self.rate if not is_one_sided(self.wins) else self.lasted
+        mixture = State(starts, *np.zeros((2, 1)))
+        return Plan(
+            [mixture], [waiting], splits, is_settled=False, metastable=self.settled > 0, bound=bound
+        )
 
-    def _some(self, members: Ints) -> NDArray[Any]:
-        """Walkers from all over these ``members``, in an order whose every start is spread too."""
-        places = np.arange(min(STARTS, members.size)) * (math.sqrt(5) - 1) / 2 + 0.5
-        return self.ensemble.states.take(members[(places % 1 * members.size).astype(int)], axis=1)
+
+def _is_held(moments: Floats) -> bool:
+    """Whether the lowest levels rose and the highest fell, as no type is being driven out."""
+    early, late = moments[:, :2].T
+    changes = np.array_split((late - early)[(early + late).argsort(kind="stable")], 4)
+    return bool(min(np.mean(changes[0] > 0), np.mean(changes[-1] < 0)) > 0.75)
 
 
 def _patches(dynamics: Dynamics, walkers: int, generator: np.random.Generator) -> NDArray[Any]:

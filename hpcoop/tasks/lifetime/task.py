@@ -30,7 +30,7 @@ from hpcoop.theory import quasi_stationary
 from hpcoop.theory.absorption import AccuracyError
 from hpcoop.threads import Stop
 
-_VERSION = 1  # of the survey, the pilot and the resampling
+_VERSION = 2  # of the survey, the pilot and the resampling
 _EXACT = (-1, 1)
 _EXACT_SECONDS = 20.0  # "auto" solves exactly up to this: 17 sites, or a cycle of about 1,000
 _FEWEST_ENSEMBLES, _MOST_ENSEMBLES = 16, 100_000
@@ -148,8 +148,12 @@ class LifetimeTask(Task):
 
     def _findings(self, work: Work) -> Summary:
         if exact := self._exact(work):
-            metastable = exact.longest < (1 + _SETTLING_SHARE) * exact.steps
-            metastable &= exact.steps > 10 * self.model.graph.size
+            # Several states in a row outlast the lifetime too, but drift alone ends within N^3.
+            sites, settles = (
+                self.model.graph.size,
+                exact.longest / exact.steps - 1 < _SETTLING_SHARE,
+            )
+            metastable = exact.steps > 10 * sites and (settles or exact.steps > sites**3)
             found = Estimate(exact.steps, 0, exact.level, 0, exact.cooperators_win, 0)
             return self._numbers(found, 1.0, metastable, 1) | {"method": "exact"}
         _, plan, found, ensembles = self._status(work)  # type: ignore[assignment]
@@ -189,9 +193,8 @@ class LifetimeTask(Task):
 
     def _ensemble_seconds(self, plan: Plan) -> float:
         return sum(
-            (each.burn_in + 2 * each.half)
-            * self._dynamics.seconds(each.design.walkers, each.design.ticks)
-            for each in plan.states
+            way.rounds * self._dynamics.seconds(way.design.walkers, way.design.ticks)
+            for way in plan.ways
         )
 
     def _exact(self, work: Work) -> quasi_stationary.QuasiStationary | None:
@@ -210,7 +213,9 @@ class LifetimeTask(Task):
             return _Status([], plan)
         left, status = self.request.seconds - plan.seconds, _Status([], plan)
         if _FEWEST_ENSEMBLES * self._ensemble_seconds(plan) > left:
-            return _Status([], replace(plan, doubt=Doubt.LITTLE_FLUX))
+            waits = self.request.method == "count"
+            doubt = Doubt.TOO_LONG_TO_WAIT if waits else Doubt.LITTLE_FLUX
+            return _Status([], replace(plan, doubt=doubt))
         for factor in _FACTORS:
             seconds = factor * self._ensemble_seconds(plan)
             affordable = min(int(left / seconds), _MOST_ENSEMBLES)
@@ -248,7 +253,7 @@ class LifetimeTask(Task):
         return {
             "steps": steps,
             "steps_stderr": steps * found.rel_error,
-            "steps_low": steps / (1 + 2 * found.rel_error),
+            "steps_low": steps * math.exp(-2 * found.rel_error),
             "generations": steps / sites,
             "generations_stderr": steps * found.rel_error / sites,
             "level": float(found.level),

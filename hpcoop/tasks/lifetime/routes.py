@@ -1,0 +1,107 @@
+"""The ways out of a metastable state, and how far a walker has come along one of them.
+
+A *destination* is the number of another state, or ``ALL_DEFECT`` or ``ALL_COOPERATE``. As indices,
+those two follow the states. A walker has reached a state when it has made that state's mean change,
+summed over the sites in which the two differ.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph
+
+from hpcoop.engines.walkers import WalkerEngine
+from hpcoop.tasks.lifetime.ensemble import Floats, Ints
+from hpcoop.tasks.lifetime.states import State
+
+ALL_DEFECT, ALL_COOPERATE = -2, -1
+_ON_THE_WAY = 0.9  # of the change to one state, which a farther one includes if it lies behind it
+_DIFFERS = 0.25  # of the largest difference at any site
+# Sites count 2^_BITS inside the target, and less with each hop outside. Whole numbers add exactly.
+_BITS, _BITS_PER_HOP = 36, 1.5
+
+
+def neighbours(states: list[State], home: int) -> list[int]:
+    """The destinations that can be reached from the ``home`` state without passing another."""
+    if len(states) == 1:
+        return [ALL_DEFECT, ALL_COOPERATE]
+    changes = _changes(states, home)
+    found: list[int] = []
+    for place in np.square(changes).sum(axis=1).argsort(kind="stable").tolist():
+        passed = changes[found]
+        is_behind = passed @ changes[place] >= _ON_THE_WAY * np.square(passed).sum(axis=1)
+        if place != home and not is_behind.any():
+            found.append(place)
+    return [place if place < len(states) else place - len(changes) for place in found]
+
+
+def _changes(states: list[State], home: int) -> Floats:
+    """How each site differs from ``home``, indexed [destination, site]."""
+    own = states[home].shares
+    return np.stack([*(each.shares for each in states), 0 * own, 0 * own + 1]) - own
+
+
+class Route:
+    """The way from one state to a destination.
+
+    Parameters
+    ----------
+    engine : WalkerEngine
+    states : list of State
+        It may be empty if there is only one.
+    home, destination : int
+    """
+
+    def __init__(
+        self, engine: WalkerEngine, states: list[State], home: int, destination: int
+    ) -> None:
+        self.home, self.destination, self.places = home, destination, max(len(states), 1) + 2
+        self._sites = engine.model.graph.size
+        ways = neighbours(states, home) if len(states) > 1 else []
+        self._others = np.array([each for each in ways if each >= 0], int)
+        if not self._others.size:
+            return
+        changes = _changes(states, home)[self._others]
+        signs = np.sign(changes) * (abs(changes) > _DIFFERS * abs(changes).max(1, keepdims=True))
+        arrived = np.stack([states[each].shares for each in self._others])
+        self._limits = np.floor((signs * arrived).sum(axis=1, keepdims=True))
+        if destination >= 0:
+            lacking = states[destination].shares - states[home].pattern
+            nearness = _nearness(engine, signs[self._others == destination][0], lacking)
+            self._start, signs = nearness[nearness < 0].sum(), np.vstack([signs, nearness])
+        self._sums = engine.sums_over_cooperators(signs)
+
+    def locate(self, walkers: NDArray[Any], counts: Ints) -> tuple[NDArray[Any], Ints]:
+        """How many sites each of the ``walkers`` has changed on the way, and where it is.
+
+        ``counts`` are their numbers of cooperators. The places are not negative.
+        """
+        progress: NDArray[Any] = self._sites - counts if self.destination == ALL_DEFECT else counts
+        places = np.full(counts.size, self.home)
+        if self._others.size:
+            sums = self._sums(walkers)
+            beyond = sums[: self._others.size] - self._limits
+            places = np.where(beyond.max(axis=0) >= 0, self._others[beyond.argmax(axis=0)], places)
+            if self.destination >= 0:
+                progress = (sums[-1] - self._start) / 2**_BITS
+        places[counts == 0] = self.places + ALL_DEFECT
+        places[counts == self._sites] = self.places + ALL_COOPERATE
+        return progress, places
+
+
+def _nearness(engine: WalkerEngine, signs: Floats, lacking: Floats) -> Floats:
+    """What a cooperator at each site adds to the progress, if the sites must change by ``signs``.
+
+    The target is those of them that are ``lacking`` most, as some like sites may be right already.
+    Sites near it count too, so that a few who cross hostile land to reach it are noticed.
+    """
+    nearness = np.zeros(signs.size)
+    for sign in (1, -1):
+        if (room := sign * lacking * (signs == sign)).max() > 0:
+            target = np.flatnonzero(room >= room.max() / 2)
+            links = engine.model.graph.adjacency
+            hops = csgraph.dijkstra(links, indices=target, unweighted=True, min_only=True)
+            fading = min(_BITS_PER_HOP, _BITS / max(hops.max(), 1))
+            nearness += sign * np.rint(2 ** (_BITS - fading * hops))
+    return nearness
