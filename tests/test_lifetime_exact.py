@@ -9,7 +9,7 @@ from systems import COMBINATIONS, combination, complete, segregated, star, weigh
 
 import hpcoop
 from hpcoop.checks import InputError
-from hpcoop.theory import full_chain, quasi_stationary
+from hpcoop.theory import full_chain, multigrid, quasi_stationary
 
 
 def by_eigenvector(model):
@@ -92,6 +92,18 @@ def test_a_mirror_image_swaps_the_winner():
     assert rich.metastable and rich.steps == pytest.approx(poor.steps, rel=1e-9)
     assert rich.level + poor.level == pytest.approx(1)
     assert {rich.winner, poor.winner} == {"cooperator", "defector"}
+
+
+def test_what_the_solver_cannot_resolve_is_left_to_splitting(monkeypatch):
+    def failing(*_):
+        raise multigrid.NoConvergence
+
+    monkeypatch.setattr(multigrid, "solve", failing)
+    model = segregated("torus:4x4", 0.01)
+    with pytest.raises(InputError, match='method="splitting"'):
+        hpcoop.lifetime(model, "exact")
+    found = hpcoop.lifetime(model, seed=1, threads=1)
+    assert found.method == "count" and found.converged
 
 
 def test_a_large_graph_is_refused_by_name():

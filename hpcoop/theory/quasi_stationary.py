@@ -71,6 +71,11 @@ def _arc_seconds(model: Model) -> float:
     return 3 * arc_chain.seconds(model, invasion_of(model))
 
 
+def can_eliminate(model: Model) -> bool:
+    """Whether a ``model`` can be solved by elimination, which resolves the longest lifetimes."""
+    return model.graph.size <= full_chain.ELIMINATE_AT_MOST or math.isfinite(_arc_seconds(model))
+
+
 def check(model: Model) -> None:
     """Refuse a ``model`` that cannot be solved exactly."""
     if math.isinf(seconds(model)):

@@ -128,7 +128,7 @@ class Survey:
     def _end_window(
         self, dynamics: Dynamics, method: str, counts: Ints
     ) -> Plan | list[State] | None:
-        window = Window(self.sums / self.half, counts, self.visits / np.float32(_LOOKS))
+        window = Window(self.sums / self.half, counts, self.visits.astype(np.float32) / _LOOKS)
         states = settled_states(dynamics.engine.model, window, self.ensemble.states)
         design = self.ensemble.design
         loss, self.settled = self.exits / design.walkers, (self.settled + 1) * bool(states)

@@ -103,12 +103,15 @@ class LifetimeTask(Task):
     ) -> None:
         self.model, self.request, self.seed = checked_model(model), request, checked_seed(seed)
         self.method, self._plan = request.method, Plan()
-        if request.method == "exact":
+        self._solves = request.method == "exact"
+        if request.method == "auto":
+            self._solves = choices.get("solves", quasi_stationary.seconds(model) <= _EXACT_SECONDS)
+            self.choices = {"solves": self._solves}
+        is_sure = self._solves and quasi_stationary.can_eliminate(model)
+        if request.method == "exact" or is_sure:  # then no engine's version can outdate the answer
             quasi_stationary.check(model)
-            self._solves, self.engine, self.stream = True, "exact", "exact"
+            self.method = self.engine = self.stream = "exact"
             return
-        is_small = quasi_stationary.seconds(model) <= _EXACT_SECONDS
-        self._solves = request.method == "auto" and choices.get("solves", is_small)
         self._dynamics = dynamics = _dynamics(model, choices)
         self.engine = dynamics.engine.name
         self.choices = {
@@ -136,7 +139,7 @@ class LifetimeTask(Task):
 
     def start(self, block: Block, checkpoint: Arrays | None = None) -> BlockRun:
         if block == _EXACT:
-            return _Solving(self.model, may_fail=self.request.method == "auto")
+            return _Solving(self.model, may_fail=self.method == "auto")
         key = stream_key(self.seed, self.model, "lifetime")
         if block[0] == 0:
             return Planning(self._dynamics, key, self.request.method, block[1], checkpoint)
@@ -171,7 +174,7 @@ class LifetimeTask(Task):
 
     def seconds(self, blocks: Blocks) -> NDArray[np.float64]:
         guesses = np.full(len(blocks), min(quasi_stationary.seconds(self.model), 1e6))
-        if self.request.method != "exact":
+        if self.method != "exact":
             ensemble = self._ensemble_seconds(self._plan) or self._unplanned_seconds
             guesses[blocks[:, 0] > 0] = ensemble * blocks[blocks[:, 0] > 0, 1]
             guesses[blocks[:, 0] == 0] = 2 * self._unplanned_seconds
