@@ -25,7 +25,7 @@ from hpcoop.tasks.fixation_kind import FixationRequest
 from hpcoop.tasks.site_map import MapTask
 from hpcoop.tasks.site_map_kind import MapRequest, outcome_words
 from hpcoop.tasks.site_map_result import FixationMap, cause
-from hpcoop.terminal import duration
+from hpcoop.terminal import duration, with_error
 from hpcoop.theory import threshold
 from hpcoop.threads import checked_threads
 
@@ -116,7 +116,7 @@ class Prediction:
         else:
             wait = duration(correlation.search_seconds(self._graph))
             how = f"from a sample of sites; --exact-sci would take about {wait}"
-            yield "SCI", f"{value:.6g} +- {stderr:.2g} ({how})"
+            yield "SCI", f"{with_error(value, stderr)} ({how})"
 
     def _shuffles(self) -> Iterator[Line]:
         self._effort.begin("shuffles")
@@ -126,7 +126,7 @@ class Prediction:
             yield "shuffles", "not computed: the graph is too large"
             return
         self.figures["shuffles"] = dataclasses.asdict(found)
-        over_gaps = "; here distances pass over cells without data" * found.straight
+        over_gaps = "; here distances pass over cells without data" if found.straight else ""
         rank = f"SCI is above {found.lower} and below {found.higher} of {found.count} shuffles"
         yield "shuffles", f"{rank} (mean {found.mean:.4g}, sd {found.spread:.3g}{over_gaps})"
         if self._graph.size > _LARGE_FOR_SCI:

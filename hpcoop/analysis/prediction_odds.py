@@ -192,7 +192,7 @@ class Odds:
         """Fill in ``found``. Return whether every run came to an end."""
         self.target, effort = tasks[0].target, self._effort
         found["estimated_cpu_seconds"] = seconds = _forecast(tasks)
-        wait, of = effort.in_words(seconds), " of establishment" * bool(self.target)
+        wait, of = effort.in_words(seconds), " of establishment" if self.target else ""
         if not effort.allows(seconds):
             yield "rho/rho0", f"not computed: it is estimated to take {wait}"
             yield "warning", f"rho/rho0{of} would take {wait}, and was not started. {_REMEDY}"

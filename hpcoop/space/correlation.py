@@ -23,6 +23,7 @@ from hpcoop.space.convert import as_graph
 from hpcoop.space.graphs import Graph
 from hpcoop.space.lattices import Grid
 from hpcoop.space.sites import site_values
+from hpcoop.terminal import with_error
 
 Values = NDArray[np.float64]
 
@@ -59,8 +60,8 @@ def sci(graph: Any, landscape: ArrayLike, alpha: float = 0.5, *, exact: bool = F
     value, stderr = sci_with_error(graph, site_values(graph, landscape), alpha, exact=exact)
     if stderr is not None:
         warnings.warn(
-            f"SCI on {graph.name} is estimated from a sample of sites, as {value:.6g} +- "
-            f"{stderr:.2g}; exact=True searches from every site",
+            f"SCI on {graph.name} is estimated from a sample of sites, as "
+            f"{with_error(value, stderr)}; exact=True searches from every site",
             stacklevel=2,
         )
     return value

@@ -155,7 +155,9 @@ def lattice_graph(
     if periodic and lattice == "triangular" and rows % 2:
         raise InputError(f"a periodic triangular lattice has {rows} rows: give an even number")
     name = f"{'grid' if lattice == 'square' else lattice}:{rows}x{columns}"
-    return Graph(name + ",periodic" * periodic, grid=Grid((rows, columns), lattice, periodic))
+    if periodic:
+        name += ",periodic"
+    return Graph(name, grid=Grid((rows, columns), lattice, periodic))
 
 
 def without_cells(full: Graph, present: NDArray[np.bool_], *, largest_component: bool) -> Graph:

@@ -23,6 +23,7 @@ from hpcoop.sweep.families import FILE, UNIFORM, Family, families
 from hpcoop.sweep.job import Job
 from hpcoop.sweep.keys import MAX_POINTS
 from hpcoop.tasks import kind_named
+from hpcoop.terminal import with_error
 
 MAX_LANDSCAPE_VALUES = 500_000_000
 
@@ -99,7 +100,7 @@ def add_sci(plan: Plan, earlier: Plan | None) -> None:
         elif landscape.values.any():
             value, stderr = sci_with_error(graph, landscape.values)
             if stderr is not None:
-                plan.notes.append(f"{_SAMPLED} {landscape.name}: {value:.6g} +- {stderr:.2g}.")
+                plan.notes.append(f"{_SAMPLED} {landscape.name}: {with_error(value, stderr)}.")
         plan.landscapes[number] = landscape._replace(sci=value)
 
 

@@ -189,7 +189,7 @@ def describe(ranks: Iterable[int], hosts: Sequence[str]) -> str:
     for rank in sorted(ranks):
         by_host.setdefault(hosts[rank], []).append(rank)
     named = [
-        f"rank{'s' * (len(numbers) > 1)} {_spans(numbers)} on {host}"
+        f"rank{'s' if len(numbers) > 1 else ''} {_spans(numbers)} on {host}"
         for host, numbers in itertools.islice(by_host.items(), _MOST_NAMED)
     ]
     if (more := len(by_host) - len(named)) > 0:

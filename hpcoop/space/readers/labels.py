@@ -101,7 +101,7 @@ def _is_labels(
     if start is None or not all(text.isdecimal() for text in texts):
         return False
     where = f"row {body.line(0)}" if across else f"column {body.columns[0] + 1}"
-    run = ", ".join(texts[:3]) + ", ..." * (length > 3)
+    run = ", ".join(texts[:3]) + (", ..." if length > 3 else "")
     doubt = Doubt(f"Read {where} ({run}) as data; if it is labels, give --{option}.")
     if length < 3 and (start == 1 or (length == 1 and not across)):
         if start == 0 and not sites and 0 not in rest:  # one row, whose only 0 may be its number

@@ -64,9 +64,11 @@ def rows_for(graph: Graph, column: Table, options: Options, notes: list[str]) ->
         rows[site] = row
     if (lacking := np.flatnonzero(rows[: graph.size] < 0)).size and not options.drop_missing:
         listed = ", ".join(cells.quoted(known[site]) for site in lacking[:5])
+        if lacking.size > 5:
+            listed += ", ..."
         raise InputError(
             f"values are missing for {lacking.size:,} of the {graph.size:,} nodes of {graph.name} "
-            f"({listed}{', ...' * (lacking.size > 5)}): give a row for each, or --drop-missing"
+            f"({listed}): give a row for each, or --drop-missing"
         )
     return rows[: graph.size]
 

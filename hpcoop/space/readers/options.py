@@ -135,7 +135,7 @@ def chosen(option: str, given: str | int | None, names: Sequence[str], parts: st
     known = [name or str(number) for number, name in enumerate(names[:30], 1)]
     if given is not None:
         raise InputError(f"{option} is {given!r}: {checks.suggestion(given, known)}")
-    listed = ", ".join(known) + ", ..." * (len(names) > 30)
+    listed = ", ".join(known) + (", ..." if len(names) > 30 else "")
     raise InputError(f"the file has {len(names)} {parts} ({listed}): choose one with --{option}")
 
 

@@ -62,7 +62,7 @@ def load_matlab(
             and math.prod(shape) > 1
             and (shape[0] == shape[1] or not square)
         ]
-        parts = f"{'square ' * square}arrays of numbers outside structs and cells"
+        parts = f"{'square arrays' if square else 'arrays'} of numbers outside structs and cells"
         name, shape, kind = arrays[
             chosen("variable", options.variable, [each[0] for each in arrays], parts)
         ]

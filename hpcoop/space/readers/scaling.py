@@ -58,9 +58,10 @@ def coarsened(cells: Values, factor: int, notes: list[str]) -> Values:
     counts = block_sums(~np.isnan(cells))
     means = block_sums(np.nan_to_num(cells)) / np.where(counts > 0, counts, np.nan)
     uneven = any(side % factor for side in cells.shape if side > 1)
+    edges = ", smaller at the far edges" if uneven else ""
     notes.append(
         f"Coarsened from {cells.shape[0]}x{cells.shape[1]} to {means.shape[0]}x{means.shape[1]} by "
-        f"the means of blocks {factor} cells wide{', smaller at the far edges' * uneven}. "
+        f"the means of blocks {factor} cells wide{edges}. "
         "The results are those of this smaller population."
     )
     # Blocks of equal values must stay equal, whatever their sums' rounding.

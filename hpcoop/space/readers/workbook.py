@@ -87,8 +87,10 @@ def _table(sheet: Any, options: Options) -> Table:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
+        if cell.is_integer():
+            return str(int(cell))
         # A stored number has no doubtful mark: 1.2340 cannot be taken for thousands.
-        return str(int(cell)) if cell.is_integer() else repr(cell) + "0" * _has_three_places(cell)
+        return f"{cell!r}0" if _has_three_places(cell) else repr(cell)
     return "" if cell is None else str(cell).strip()
 
 
