@@ -134,6 +134,8 @@ def _continued(
 
 def _obstacle(before: Computation, new: Plan, going_on: Computation, work: Work) -> str:
     """Why ``going_on`` cannot use the stored ``work`` of ``before``, or "" if it can."""
+    if going_on.key != before.key and going_on.engine != before.engine:
+        return "its stored work is from another engine or method than this request needs"
     if going_on.key != before.key:
         return f"its stored work is of another random stream ({before.stream})"
     if going_on.choices != before.choices:
