@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 PARALLEL_VENV ?= .venv-parallel
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: help quickstart test lint docs parallel test-cluster paper paper-quick rules lifetimes patches benchmark verify soak
+.PHONY: help quickstart test test-slow lint docs parallel test-cluster paper paper-quick rules lifetimes patches benchmark verify soak
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1|/p' Makefile | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -16,7 +17,10 @@ quickstart: $(VENV)/.with-mpich,formats ## run jobs/quickstart.toml and show the
 	@echo; echo "A landscape helps a cooperator if rho/rho0 is above 1. Go on with docs/tutorial.md."
 
 test: $(VENV)/.with-mpich,notebooks,test ## run the tests, and say which were skipped
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.with-mpich,notebooks,test ## run the tests that `make test` leaves out for their length
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.with-formats,lint ## check style and types
 	$(BIN)/ruff check
@@ -46,7 +50,7 @@ benchmark: $(VENV)/.with-mpich,formats ## time the engines beside a plain C prog
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/large_maps.py
 
-verify: $(VENV)/.with-mpich,test ## the long check that error bars hold, with QQ plots
+verify: test-slow ## the slow tests, and the long check that error bars hold, with QQ plots
 	$(BIN)/python tests/verify.py
 
 soak: $(VENV)/.with-mpich,test ## kill sweeps 1,000 times, and compare them with unbroken ones

@@ -19,6 +19,7 @@ def test_stored_without_outputs(path):
 
 @pytest.mark.notebooks
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_runs_and_draws(path, tmp_path, monkeypatch):
     reason = "needs the extra [notebooks]"
     nbclient, nbformat, _ = (

@@ -49,6 +49,7 @@ def tiny(text):
 
 
 @pytest.mark.filterwarnings("ignore:this landscape changes rho")  # the tiny kernel is noisy
+@pytest.mark.slow
 def test_every_figure_is_drawn_from_tiny_jobs(reproduce, tmp_path, monkeypatch):
     paper = reproduce.paper
     run = paper.Run(tmp_path, tmp_path / "figures", quick=True)

@@ -23,6 +23,7 @@ def test_the_patch_size_of_blocks_is_their_width(patches, width):
     assert patches.patch_size(graph, hpcoop.landscapes.blocks(graph, width)) == pytest.approx(width)
 
 
+@pytest.mark.slow
 def test_the_figure_is_drawn_from_a_tiny_job(patches, tmp_path):
     text = patches.JOB.read_text(encoding="utf-8").replace("480x480", "24x24")
     text = re.sub(r"(?m)^.*(width = (8|16|\d\d\d?(?<!12))|swaps = \d\d\d_\d+)}.*\n", "", text)

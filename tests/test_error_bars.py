@@ -15,6 +15,7 @@ SEEDS = range(200)
 GRAPHS = {"cycle": hpcoop.cycle(12), "torus": hpcoop.torus(3, 3), "weighted": weighted_graph(9, 1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "w", "method"),
     [
@@ -36,17 +37,20 @@ def test_rho(graph, w, method):
 
 
 @pytest.mark.parametrize("method", ["count", "martingale"])
+@pytest.mark.slow
 def test_ratio(method):
     assert not faults(ratio_z("torus:2x4", 0.2, method, SEEDS))
 
 
 @pytest.mark.parametrize("runs", [1200, 1800])
+@pytest.mark.slow
 def test_the_martingale_with_a_few_dozen_fixations(runs):
     model = rough(GRAPHS["cycle"], 0.1)
     assert not faults(fixation_z(model, range(600), "defector", method="martingale", runs=runs))
 
 
 @pytest.mark.parametrize("method", ["count", "martingale"])
+@pytest.mark.slow
 def test_rel_error_is_reached_without_bias(method):
     model = rough(GRAPHS["torus"], 0.2)
     rho, stderr = estimates(model, SEEDS, method=method, rel_error=0.02)
@@ -64,6 +68,7 @@ def test_rel_error_is_reached_without_bias(method):
     ],
     ids=["cycle", "small torus", "weighted", "torus with wide packs"],
 )
+@pytest.mark.slow
 def test_level(model, steps, initial):
     assert not faults(level_z(model, SEEDS, steps, initial))
 
@@ -76,6 +81,7 @@ class AllRunLanes(LaneRuns):
     runs_at_once = 512
 
 
+@pytest.mark.slow
 def test_level_errors_would_fail_with_too_many_lanes(monkeypatch):
     model = rough(star(10), 0.01)
     assert not faults(level_z(model, SEEDS, 30, 0.5))
@@ -85,6 +91,7 @@ def test_level_errors_would_fail_with_too_many_lanes(monkeypatch):
     assert "spread" in faults(z[np.isfinite(z)])[-1]
 
 
+@pytest.mark.slow
 def test_binomial_errors_would_fail_where_block_errors_hold(monkeypatch):
     monkeypatch.setattr(engines, "RUN_ENGINES", [AllRunLanes])
     model = rough(star(6), 0.3)
@@ -95,9 +102,10 @@ def test_binomial_errors_would_fail_where_block_errors_hold(monkeypatch):
 
 
 def test_a_drift_one_percent_off_would_be_noticed(monkeypatch):
-    honest = estimator.estimate
+    model, honest = rough(GRAPHS["torus"], 0.01), estimator.estimate
+    assert not faults(fixation_z(model, SEEDS, method="martingale", runs=1e4))
     monkeypatch.setattr(
         estimator, "estimate", lambda rows, starts, **how: honest(rows, 1.01 * starts, **how)
     )
-    z = fixation_z(rough(GRAPHS["torus"], 0.01), range(20), method="martingale", runs=1e4)
+    z = fixation_z(model, range(20), method="martingale", runs=1e4)
     assert "mean" in faults(z)[0]

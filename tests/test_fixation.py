@@ -119,6 +119,7 @@ def test_a_rare_unfinished_run_widens_the_error_by_its_worth():
 
 
 @pytest.mark.filterwarnings("ignore:.*unfinished")
+@pytest.mark.slow
 def test_a_rare_unfinished_run_neither_ends_nor_prolongs_a_request():
     found = [
         hpcoop.fixation_probability(SEGREGATED, "martingale", None, 1e-3, seed=seed, max_steps=800)

@@ -98,6 +98,7 @@ def test_streams_change_only_with_an_engines_version():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
+@pytest.mark.slow
 def test_a_processor_without_avx_gives_the_same_numbers(tmp_path):
     old = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     script = "import test_kernels; print(test_kernels.fingerprints())"

@@ -47,6 +47,7 @@ def test_the_defaults_are_the_papers(tmp_path):
     assert found["shuffles"]["lower"] == found["shuffles"]["count"] == 999
 
 
+@pytest.mark.slow
 def test_the_ratios_error_holds_over_seeds(small):
     game = ("--w", 0.3, "--b-over-c", 10, "--sigma-rel", 0.8)
     truth = figures(small, *game, "--method", "exact")["ratio"]

@@ -68,6 +68,7 @@ def test_a_mutant_without_a_safe_size_is_told_so(tmp_path, monkeypatch):
     assert "may well be lost later" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_looser_error_keeps_the_question_and_costs_less(tmp_path):
     path = saved(tmp_path, landscapes.segregated("grid:200x200"), 200)
     found = [figures(path, "--w", 0.05, "--rel-error", e)["establishment"] for e in (0.01, 0.3)]

@@ -31,6 +31,7 @@ def test_threads_change_nothing():
     assert one == two
 
 
+@pytest.mark.slow
 def test_the_burn_in_grows_where_selection_slows_mixing(monkeypatch):
     model = bistable(0.8)
     truth = hpcoop.stationary_level(model, 0.05, "exact").level
