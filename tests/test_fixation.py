@@ -36,12 +36,14 @@ def test_an_unseeded_result_can_be_repeated():
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_the_martingale_keeps_the_plain_count_and_beats_it(model):
+def test_the_martingale_keeps_a_plain_count_and_beats_it(model):
     count, martingale = (
         hpcoop.fixation_probability(model, method, 1e5, seed=1)
         for method in ("count", "martingale")
     )
-    assert martingale.fixations == count.fixations == round(count.rho * 1e5)
+    assert count.fixations == round(count.rho * 1e5)
+    assert martingale.fixations != round(martingale.rho * 1e5)
+    assert abs(martingale.fixations / 1e5 - martingale.rho) < 4 * count.stderr
     assert martingale.stderr < count.stderr / 2
 
 
@@ -111,7 +113,7 @@ def test_a_rare_unfinished_run_widens_the_error_by_its_worth():
     truth = hpcoop.fixation_probability(SEGREGATED, "exact").rho
     whole = hpcoop.fixation_probability(SEGREGATED, "martingale", 1e6, seed=1)
     with pytest.warns(RuntimeWarning, match="raise max_steps"):
-        cut = hpcoop.fixation_probability(SEGREGATED, "martingale", 1e6, seed=1, max_steps=1000)
+        cut = hpcoop.fixation_probability(SEGREGATED, "martingale", 1e6, seed=1, max_steps=880)
     assert 0 < cut.unfinished < 10
     assert cut.stderr < 1.1 * whole.stderr + cut.unfinished / 1e6
     assert cut.rho_low < truth < cut.rho_high < cut.rho_low + 4.6 * cut.stderr
@@ -122,7 +124,7 @@ def test_a_rare_unfinished_run_widens_the_error_by_its_worth():
 @pytest.mark.slow
 def test_a_rare_unfinished_run_neither_ends_nor_prolongs_a_request():
     found = [
-        hpcoop.fixation_probability(SEGREGATED, "martingale", None, 1e-3, seed=seed, max_steps=800)
+        hpcoop.fixation_probability(SEGREGATED, "martingale", None, 1e-3, seed=seed, max_steps=700)
         for seed in range(50)
     ]
     assert sum(each.unfinished > 0 for each in found) >= 5

@@ -48,10 +48,14 @@ def test_a_default_call_compiles_only_the_engine_that_it_uses():
 FINGERPRINTS = {
     ("arcs/1", "cycle"): (1764, 0.0928273296, 515.00131),
     ("arcs/2", "cycle"): (1764, 0.0928147105, 515.00131),
+    ("arcs/3", "cycle"): (1764, 0.0928147105, 515.00131),
+    ("arcs/3", "leaps"): (909, 477.49109),
     ("lanes/1", "torus"): (1387, 0.0671017024, 523.6606),
     ("lanes/1", "weighted"): (1034, 0.0518305744, 179.18675),
     ("lanes/2", "torus"): (1387, 0.066842189, 523.6606),
     ("lanes/2", "weighted"): (1034, 0.0525771031, 179.18675),
+    ("lanes/3", "torus"): (1328, 0.0665606305, 515.23905),
+    ("lanes/3", "weighted"): (1043, 0.0517401218, 181.1505),
     ("events/1", "grid"): (312, 0.0636901, 9658.93),
     ("plain/1", "extreme"): (0, 0.0, 9.0244),
     ("plain/2", "extreme"): (0, 0.0, 9.0484),
@@ -80,6 +84,9 @@ def fingerprints():
         levels = hpcoop.time_series(model, 3000, 100, 0.5, 3, seed=1).level
         task = SeriesTask(model, SeriesRequest(3000, 100, 0.5, 3), 1)
         found[f"series {task.stream.split()[0]}", name] += (round(levels.sum() * model.graph.size),)
+    task = FixationTask(rough(hpcoop.cycle(30), 0.01), FixationRequest("count", 2e4), 1)
+    runs = task.estimate(complete(task))
+    found[task.stream.split()[0], "leaps"] = runs.fixations, round(runs.absorption_time, 5)
     model, request = segregated("grid:40x40", 0.05), FixationRequest("martingale", 5e3, target=100)
     task = FixationTask(model, request, 1, {"engine": "events"})
     runs = task.estimate(complete(task))

@@ -13,6 +13,7 @@ from hpcoop.engines.base import (
     RunCosts,
     RunEngine,
     SeriesEngine,
+    fixed_point,
     numpy_stream,
     scattered,
 )
@@ -24,13 +25,14 @@ from hpcoop.model import Model
 from hpcoop.model.parameters import DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
 
+_FEWEST_TOSSES, _MOST_TOSSES = 0.85, 0.999  # as shares of attempts; fewer would not pay for leaps
 _ATTEMPTS_PER_CALL = 2_000_000
 
 
 class ArcRuns(RunEngine):
     """Runs to fixation on a cycle, from a single mutant or from one arc of them."""
 
-    name, version = "arcs", 2
+    name, version = "arcs", 3
 
     def is_supported(self) -> bool:
         to_fixation = self.invasion.target == self.model.graph.size
@@ -50,6 +52,10 @@ class ArcRuns(RunEngine):
         slowdown = neutral_drift(self.model.graph, self.model.rule).slowdown
         return RunCosts(5e-9 * self.forecast.run_steps / (slowdown * self.model.graph.size))
 
+    @cached_property
+    def variance_saved(self) -> float:
+        return max(10.0, 1 / (1e-3 + potentials.patchiness(self.model, self.invasion.mutant) / 140))
+
     def _exponents(self) -> NDArray[np.float64]:
         # The kernel tallies by the number of mutants alone, so all sites must weigh the same.
         return potentials.exponents(self.model, self.invasion.mutant, tilted=False)
@@ -61,15 +67,28 @@ class ArcRuns(RunEngine):
         self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
     ) -> int:
         tables, mutant, start = wall_tables(self.model), self.invasion.mutant, self._start
+        fair = 0.0 if martingale else _take_out_tosses(tables)
         up, down = potentials.steps_by_count(self._exponents())
         gains = np.stack([up + down, up - down], axis=-1) / 2
         for done, row in enumerate(rows):
             flows = np.zeros((tables.sites, 2)) if martingale else None
-            if not arcs.run_arcs(tables, mutant, start, max_steps, key, row, flows, stop.flag):
+            if not arcs.run_arcs(
+                tables, fair, mutant, start, max_steps, key, row, flows, stop.flag
+            ):
                 return done
             if flows is not None:
                 row[DRIFT:] = (gains * flows).sum(axis=(1, 2))
         return len(rows)
+
+
+def _take_out_tosses(tables: walls.Tables) -> float:
+    """Return the share of attempts that are fair tosses, and leave the rest in the ``tables``."""
+    fair = min(2 * float(tables.moves.min()) / 2**64, _MOST_TOSSES)
+    if fair < _FEWEST_TOSSES:
+        return 0.0
+    for part in tables.moves.reshape(-1, tables.sites):  # in place, as a long cycle's are large
+        part[:] = fixed_point((part / 2**64 - fair / 2) / (1 - fair))
+    return fair
 
 
 class WallSeries(SeriesEngine):

@@ -1,27 +1,23 @@
-"""A model as the tables that ``kernels.lane_rules`` and ``kernels.lane_drift`` read."""
+"""A model as the tables that ``kernels.lane_rules`` reads."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.engines import potentials
 from hpcoop.engines.alias import alias_table
 from hpcoop.engines.base import fixed_point
 from hpcoop.engines.lane_ladders import (
     Bounds,
-    aligned,
     bounds_of,
     build_fitness,
     by_link_count,
     lane_scores,
 )
-from hpcoop.kernels.lane_drift import GROUP, Drift
 from hpcoop.kernels.lane_links import Links
 from hpcoop.kernels.lane_rules import Births, Contest, Tables
 from hpcoop.model import Model
-from hpcoop.model.fitness import by_link, score_range
-from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
+from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION
 from hpcoop.space.graphs import Graph
 
 Floats = NDArray[np.float64]
@@ -41,44 +37,6 @@ def build_tables(model: Model) -> tuple[Tables, int]:
     fitness = build_fitness(model.graph, scores, bounds)
     links, digits = _links(model.graph, fitness.safe)
     return Tables(_rule(model, bounds), links, fitness), digits
-
-
-def build_drift(model: Model, exponents: Floats) -> Drift:
-    """The tables for the drift of the martingale's potentials.
-
-    Parameters
-    ----------
-    model : Model
-        Any rule and game.
-    exponents : array
-        A row for each potential, or no rows when runs are only counted.
-    """
-    graph, links = model.graph, model.graph.adjacency
-    rise, fall = potentials.steps_by_site(exponents)
-    # Only ratios of fitness matter. The highest is made 1, so that products cannot overflow.
-    alone, gain, exponential = lane_scores(model)
-    if exponential:
-        alone, factor, gift = np.exp(alone), np.exp(gain), np.zeros(gain.shape)
-    else:
-        highest = score_range(graph, alone, gain)[1].max()
-        alone, factor, gift = alone / highest, np.ones(gain.shape), gain / highest
-    births = model.rule == BIRTH_DEATH
-    degrees = graph.degrees[links.indices] if births else by_link(graph, graph.degrees)
-    room = graph.size if exponents.size else 0
-    return Drift(
-        exponent=exponents,
-        rise=rise / graph.size,
-        fall=fall / graph.size,
-        is_level=np.ptp(exponents, axis=1) == 0,
-        share=links.data / degrees,
-        own_share=1 / graph.degrees if model.rule in (IMITATION, PAIRWISE) else None,
-        alone=alone,
-        factor=factor,
-        gift=gift,
-        bits=np.zeros(room, np.uint64),
-        fitness=aligned(room, GROUP).view(np.float64),
-        flip=aligned(room, GROUP).view(np.float64),
-    )
 
 
 def _rule(model: Model, bounds: Bounds) -> Contest | Births:

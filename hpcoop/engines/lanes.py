@@ -5,15 +5,21 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.engines import potentials
 from hpcoop.engines.alias import alias_table
 from hpcoop.engines.base import Engine, Key, RunCosts, RunEngine
 from hpcoop.engines.lane_estimates import Estimates, estimates_of
 from hpcoop.engines.lane_ladders import aligned
-from hpcoop.engines.lane_tables import build_drift, build_tables
+from hpcoop.engines.lane_potentials import (
+    MOST_SITES_FOR_PAIRS,
+    Potentials,
+    build_drift,
+    potentials_of,
+)
+from hpcoop.engines.lane_tables import build_tables
 from hpcoop.kernels import lane_runs
+from hpcoop.kernels.lane_drift import GROUP
 from hpcoop.kernels.lane_rules import Tables
-from hpcoop.kernels.lanes import Lanes, Mutation
+from hpcoop.kernels.lanes import MASKS, WORDS_A_STEP, Lanes, Mutation, Stock
 from hpcoop.kernels.random import AliasTable
 from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
@@ -23,6 +29,7 @@ _RUN_WORDS = 8
 _RUN_INFLATION = 2  # the most that correlation may add to the variance of a block of runs
 _LONGEST_ROUND = 1 << 21
 _WIDEST_SPAN = 300  # of the logarithm of fitness; beyond it, a product of two could underflow
+_DRIFT_SECONDS, _PAIR_SECONDS = 1e-8, 8e-10  # of a group's drift: for each link, and pair of sites
 _NO_TABLE = AliasTable(np.empty(0, np.uint64), np.empty(0, np.uint32))
 
 
@@ -73,7 +80,7 @@ class LaneEngine(Engine):
 class LaneRuns(LaneEngine, RunEngine):
     """Runs to fixation, from any start. Up to 512 go at once."""
 
-    version = 2
+    version = 3
     runs_are_independent = False
 
     def is_supported(self) -> bool:
@@ -93,27 +100,60 @@ class LaneRuns(LaneEngine, RunEngine):
         return 1 + int(min(_RUN_INFLATION / correlation, self.runs_at_once))
 
     @property
-    def _sampled_groups(self) -> int:
+    def _has_pair_term(self) -> bool:
+        return self.model.graph.size <= MOST_SITES_FOR_PAIRS
+
+    @property
+    def _drift_samples(self) -> int:
         """Sampling the drift is most of the martingale's noise, and that grows with selection."""
-        retries = min(self.estimates.retries, 64)
-        return 2 + min(4, int(40 * retries)) + 2 * int(retries)  # slow steps leave time for more
+        retries = min(self.estimates.retries, 64)  # slow steps also leave time for more samples
+        if self._has_pair_term:  # which makes a sample dearer, and far less noisy
+            samples = 1 + min(3, int(6 * retries)) + int(retries)
+        else:
+            samples = 2 + min(6, int(60 * retries)) + 2 * int(retries)
+        return min(samples, -(-self.runs_at_once // GROUP))
+
+    @property
+    def variance_saved(self) -> float:
+        if not self._has_pair_term:
+            return super().variance_saved
+        return max(10.0, 3 / max(self.estimates.retries, 0.05) ** 3)
 
     def costs(self) -> RunCosts:
         step, forecast = 3 * self.estimates.step_seconds, self.forecast
+        return RunCosts(step * self._steps_of_a_run, step * forecast.fixation_steps)
+
+    def martingale_costs(self) -> RunCosts:
+        (run, tail), sites = self.costs(), self.model.graph.size
+        sample = _DRIFT_SECONDS * self.model.graph.adjacency.nnz
+        sample += _PAIR_SECONDS * sites**2 * self._has_pair_term
+        step = sample * self._drift_samples / (2 * sites)
+        return RunCosts(run + step * self._steps_of_a_run, tail)
+
+    def setup_seconds(self) -> float:
+        return 4e-7 * self.model.graph.size**2 * self._has_pair_term
+
+    @property
+    def _steps_of_a_run(self) -> float:
+        """Its share of the steps that all lanes take together."""
         # Correlated runs are worth less. The estimate is an upper one, so half of it is charged.
         worth = self.runs_at_once / (1 + self.runs_at_once * self.estimates.site_correlation / 2)
-        steps = max(forecast.run_steps / worth, 2 * self.model.graph.size / self.starts_at_once)
-        return RunCosts(step * steps, step * forecast.fixation_steps)
+        return max(self.forecast.run_steps / worth, 2 * self.model.graph.size / self.starts_at_once)
+
+    @cached_property
+    def _potentials(self) -> Potentials:
+        return potentials_of(self.model, self.invasion.mutant)
 
     def martingale_starts(self) -> NDArray[np.float64]:
-        exponents = potentials.exponents(self.model, self.invasion.mutant)
-        return potentials.at_start(exponents, self.invasion)
+        return self._potentials.at_start(self.invasion)
 
     def run_blocks(
         self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
     ) -> int:
         sites, invasion = self.model.graph.size, self.invasion
         lanes = self.new_lanes(_RUN_WORDS, min(2 * sites, max_steps))
+        words = aligned(-(-WORDS_A_STEP * len(lanes.changed) // _RUN_WORDS), _RUN_WORDS)
+        lanes = lanes._replace(stock=Stock(aligned(MASKS, _RUN_WORDS), words.ravel()))
         runs = lane_runs.Runs(
             resident=invasion.mutant - 1,
             max_steps=max_steps,
@@ -121,12 +161,10 @@ class LaneRuns(LaneEngine, RunEngine):
             most_starts=self.starts_at_once,
             founders=np.empty(0, np.int64) if invasion.sites is None else invasion.sites,
             start_table=_NO_TABLE if invasion.chances is None else alias_table(invasion.chances),
-            sampled_groups=self._sampled_groups if martingale else 0,
+            samples=self._drift_samples if martingale else 0,
             live=np.zeros(_RUN_WORDS, np.uint64),
             began=np.zeros(64 * _RUN_WORDS, np.int64),
         )
-        exponents = np.empty((0, sites))
-        if martingale:
-            exponents = potentials.exponents(self.model, invasion.mutant)
-        drift = build_drift(self.model, exponents)
+        chosen = self._potentials if martingale else Potentials(np.empty((0, sites)))
+        drift = build_drift(self.model, chosen)
         return lane_runs.run_blocks(self.tables[0], lanes, runs, drift, key, rows, stop.flag)

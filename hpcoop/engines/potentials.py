@@ -9,8 +9,8 @@ steps of the expected change of h. The nearer h is to the truth, the less that s
 a_i = g times the site's reproductive value cancels neutral drift, and the right rate g cancels
 most of selection. Where g changes as the mutant spreads, a mixture of several rates follows it.
 
-Stored work holds sums of these potentials, so a change here or in ``selection`` needs new
-versions of the engines that use them.
+Stored work holds sums of these potentials, so a change here, in ``selection`` or in ``pair_term``
+needs new versions of the engines that use them.
 """
 
 import math
@@ -26,7 +26,9 @@ Floats = NDArray[np.float64]
 COUNT = 4
 
 
-def exponents(model: Model, mutant: int, tilted: bool = True) -> Floats:
+def exponents(
+    model: Model, mutant: int, tilted: bool = True, middle_rate: float | None = None
+) -> Floats:
     """A row for each potential: a guess at the best rate, one to each side, and a fourth.
 
     Parameters
@@ -38,9 +40,13 @@ def exponents(model: Model, mutant: int, tilted: bool = True) -> Floats:
     tilted : bool
         Whether the fourth may give more weight to regions that suit the mutant. Otherwise, or
         if all regions are alike, it is one more rate.
+    middle_rate : float, optional
+        The rate where half of the sites hold the mutant. The default is the pair approximation's.
     """
     values = neutral_drift(model.graph, model.rule).values
     selection = selection_on(model, mutant)
+    if middle_rate is not None:
+        selection = selection._replace(rate=middle_rate)
     rate, spread = _deciding_rates(selection, model.graph.size)
     reach = math.copysign(max(1.0, abs(rate) / 2, 2 * spread), rate)
     tilt = _tilt(model, selection, values) if tilted else np.zeros(1)
@@ -91,14 +97,34 @@ def _deciding_rates(selection: Selection, sites: int) -> tuple[float, float]:
     return selection.rate + selection.slope * mean, abs(selection.slope) * spread
 
 
-def _tilt(model: Model, selection: Selection, values: Floats) -> Floats:
-    """The rates that a lineage from each site will meet as it wanders, scaled into [-1, 1]."""
+def patchiness(model: Model, mutant: int) -> float:
+    """The variance between sites of the rate that a lineage meets, which one rate cannot cancel.
+
+    Parameters
+    ----------
+    model : Model
+        Any rule and game.
+    mutant : int
+        1 for a cooperator, 0 for a defector.
+    """
+    return float(np.var(_rates_met(model, selection_on(model, mutant))))
+
+
+def _rates_met(model: Model, selection: Selection) -> Floats:
+    """The mean rate that a lineage from each site will meet as it wanders."""
     links, degrees = model.graph.adjacency, model.graph.degrees
     met, total = selection.local_rates, np.zeros(degrees.size)
-    for _ in range(min(2 + degrees.size // 4, 32)):
+    steps = min(2 + degrees.size // 4, 32)
+    for _ in range(steps):
         met = links @ met / degrees
         total += met
-    total -= np.sum(values * total)
-    spread = np.abs(total).max()
-    is_felt = spread > 1e-6 * np.abs(selection.local_rates).max()
-    return total / spread if is_felt else np.zeros_like(total)
+    return total / steps
+
+
+def _tilt(model: Model, selection: Selection, values: Floats) -> Floats:
+    """Those rates less their mean, scaled into [-1, 1]."""
+    met = _rates_met(model, selection)
+    met -= np.sum(values * met)
+    spread = np.abs(met).max()
+    is_felt = spread > 1e-7 * np.abs(selection.local_rates).max()
+    return met / spread if is_felt else np.zeros_like(met)

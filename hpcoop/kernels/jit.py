@@ -36,7 +36,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a long ``function`` that only kernels call, once for all the calls in a kernel."""
-    return numba.njit(**_PART)(function)
+    return numba.njit(forceinline=False, **_PART)(function)  # or it would follow its caller
 
 
 def intrinsic(definition: Callable[..., Any]) -> Any:

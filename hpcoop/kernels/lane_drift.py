@@ -1,7 +1,8 @@
 """The expected change of the martingale's potentials in one step, for a sample of the lanes.
 
 That drift takes arithmetic at every site, so it costs far more than a step. But it changes
-slowly, and a fair sample of it, scaled up, is just as unbiased as the whole sum.
+slowly, and a fair sample of it, scaled up, is just as unbiased as the whole sum. Types
+are held as the numbers 0 and 1, since multiplying by them is quicker than selecting by bits.
 """
 
 import math
@@ -14,7 +15,7 @@ from hpcoop.kernels.dispatch import by_class
 from hpcoop.kernels.jit import inlined, subroutine
 from hpcoop.kernels.lane_links import Links
 from hpcoop.kernels.lane_rules import Births, Contest, Tables
-from hpcoop.kernels.vectors import add_product, element, load, repeat, store, where
+from hpcoop.kernels.vectors import add_product, element, load, magnitude, repeat, store, where
 
 GROUP = 16  # lanes whose drift is computed together: as many as AVX2 can keep in registers
 _GROUP = (0,) * GROUP
@@ -27,33 +28,44 @@ class Drift(NamedTuple):
     rise: NDArray[np.float64]  # 1 - exp(-a_i), over N and the potential's full range
     fall: NDArray[np.float64]  # exp(a_i) - 1, likewise
     is_level: NDArray[np.bool_]  # whether a_i is the same at all sites, so that sums can be reused
+    # The y of ``hpcoop.engines.pair_term`` adds slope y exp(-sum_i a_i m_i) to a potential.
+    rate: NDArray[np.float64]  # sum_i a_i, for each of the first potentials, which have that term
+    slope: NDArray[np.float64]  # over N
+    single: NDArray[np.float64]
+    pairs: NDArray[np.float64]
     share: NDArray[np.float64]  # of each link from i to j: A_ij / k_i, or A_ij / k_j for births
     own_share: NDArray[np.float64] | None  # 1 / k_i, if a site is among its own rivals
     alone: NDArray[np.float64]  # (2, N): the fitness of each type among defectors
-    # A cooperating neighbour turns fitness F into F factor + gift. The first axis has one entry
-    # if that holds for both types, and else one for each.
-    factor: NDArray[np.float64]
-    gift: NDArray[np.float64]
+    exponential: bool
+    # What a cooperating neighbour adds to fitness, or multiplies it by if it is exponential. The
+    # first axis has one entry if that is the same for both types, and else one for each.
+    gain: NDArray[np.float64]
     bits: NDArray[np.uint64]  # a group's state,
-    fitness: NDArray[np.float64]  # its fitness
-    flip: NDArray[np.float64]  # and N times the chance that a step changes each site
+    cooperates: NDArray[np.float64]  # the same as 0 or 1,
+    fitness: NDArray[np.float64]  # its fitness, with a minus sign for a defector,
+    flip: NDArray[np.float64]  # N times the chance that a step changes each site,
+    shift: NDArray[np.float64]  # and that times the change that it would make to y
 
 
 @inlined
 def _fill_fitness(links: Links, drift: Drift) -> None:
-    bits, alone = drift.bits, drift.alone
-    for own in range(drift.gift.shape[0]):
-        for site in range(bits.size):
-            fitness = where(
-                bits[site], repeat(alone[1, site], _GROUP), repeat(alone[0, site], _GROUP)
-            )
+    for site in range(drift.bits.size):
+        as_numbers = where(drift.bits[site], repeat(1.0, _GROUP), repeat(0.0, _GROUP))
+        store(drift.cooperates, site, as_numbers)
+    for kind in range(drift.gain.shape[0]):
+        for site in range(drift.bits.size):
+            own = load(drift.cooperates, site, _GROUP)
+            fitness = add_product((1.0 - own) * drift.alone[0, site], own, drift.alone[1, site])
             for link in range(links.first_link[site], links.first_link[site + 1]):
-                gift, factor = repeat(drift.gift[own, link], _GROUP), drift.factor[own, link]
-                fitness = where(
-                    bits[links.neighbour[link]], add_product(gift, fitness, factor), fitness
-                )
-            if own:
-                fitness = where(bits[site], fitness, load(drift.fitness, site, _GROUP))
+                other = load(drift.cooperates, links.neighbour[link], _GROUP)
+                if drift.exponential:
+                    fitness *= add_product(1.0 - other, other, drift.gain[kind, link])
+                else:
+                    fitness = add_product(fitness, other, drift.gain[kind, link])
+            if kind:
+                fitness = where(drift.bits[site], fitness, load(drift.fitness, site, _GROUP))
+            else:
+                fitness *= own - (1.0 - own)
             store(drift.fitness, site, fitness)
 
 
@@ -62,17 +74,14 @@ def _claims(
     links: Links, drift: Drift, own_share: NDArray[np.float64] | None, site: int
 ) -> tuple[Any, Any]:
     """The claim on a site of its rivals of the other type, and of all of them."""
-    unlike = total = repeat(0.0, _GROUP)
-    if own_share is not None:
-        total = load(drift.fitness, site, _GROUP) * own_share[site]
+    balance = total = repeat(0.0, _GROUP)  # the balance is of cooperators over defectors
     for link in range(links.first_link[site], links.first_link[site + 1]):
-        parent, share = links.neighbour[link], drift.share[link]
-        fitness, differs = (
-            load(drift.fitness, parent, _GROUP),
-            drift.bits[parent] ^ drift.bits[site],
-        )
-        total = add_product(total, fitness, share)
-        unlike = where(differs, add_product(unlike, fitness, share), unlike)
+        fitness = load(drift.fitness, links.neighbour[link], _GROUP)
+        balance = add_product(balance, fitness, drift.share[link])
+        total = add_product(total, magnitude(fitness), drift.share[link])
+    unlike = add_product(total * 0.5, balance, 0.5 - load(drift.cooperates, site, _GROUP))
+    if own_share is not None:
+        total = add_product(total, magnitude(load(drift.fitness, site, _GROUP)), own_share[site])
     return unlike, total
 
 
@@ -83,7 +92,7 @@ def _comparisons(links: Links, drift: Drift) -> None:
         for link in range(links.first_link[site], links.first_link[site + 1]):
             partner = links.neighbour[link]
             other = load(drift.fitness, partner, _GROUP)
-            with_this = add_product(flip, other / (own + other), drift.share[link])
+            with_this = add_product(flip, other / (other - own), drift.share[link])
             flip = where(drift.bits[partner] ^ drift.bits[site], with_this, flip)
         store(drift.flip, site, flip)
 
@@ -95,20 +104,16 @@ def _contest_flips(
     if own_share is not None and rule.one_partner:
         _comparisons(links, drift)
         return
-    for site in range(0, drift.bits.size, 2):  # division is slow, so two sites share one
-        twin = min(site + 1, drift.bits.size - 1)
+    for site in range(drift.bits.size):
         unlike, total = _claims(links, drift, own_share, site)
-        twin_unlike, twin_total = _claims(links, drift, own_share, twin)
-        inverse = 1.0 / (total * twin_total)
-        store(drift.flip, site, unlike * twin_total * inverse)
-        store(drift.flip, twin, twin_unlike * total * inverse)
+        store(drift.flip, site, unlike / total)
 
 
 @inlined
 def _birth_flips(rule: Births, links: Links, drift: Drift, own_share: None) -> None:
     total = repeat(0.0, _GROUP)
     for site in range(drift.bits.size):
-        total += load(drift.fitness, site, _GROUP)
+        total += magnitude(load(drift.fitness, site, _GROUP))
     inverse_mean = float(drift.bits.size) / total
     for site in range(drift.bits.size):
         store(drift.flip, site, _claims(links, drift, own_share, site)[0] * inverse_mean)
@@ -118,14 +123,40 @@ _fill_flips = by_class({Contest: _contest_flips, Births: _birth_flips})
 
 
 @inlined
-def _sums_over_sites(drift: Drift, resident: int, potential: int) -> tuple[Any, Any, Any]:
+def _fill_shifts(drift: Drift) -> tuple[Any, Any]:
+    """Return y, and the sum of the shifts."""
+    sites, term, shifts = drift.single.size, repeat(0.0, _GROUP), repeat(0.0, _GROUP)
+    for site in range(0, sites, 2):  # two at a time, which share the loads
+        twin = min(site + 1, sites - 1)
+        field, twin_field = repeat(drift.single[site], _GROUP), repeat(drift.single[twin], _GROUP)
+        for other in range(sites):
+            cooperates = load(drift.cooperates, other, _GROUP)
+            field = add_product(field, cooperates, drift.pairs[site, other])
+            twin_field = add_product(twin_field, cooperates, drift.pairs[np.uint64(twin), other])
+        store(drift.shift, site, field)
+        store(drift.shift, twin, twin_field)
+    for site in range(sites):
+        own, field = load(drift.cooperates, site, _GROUP), load(drift.shift, site, _GROUP)
+        shift = load(drift.flip, site, _GROUP) * field * (1.0 - own - own)
+        store(drift.shift, site, shift)
+        term, shifts = add_product(term, own, field + drift.single[site]), shifts + shift
+    return term * 0.5, shifts
+
+
+@inlined
+def _sums_over_sites(
+    drift: Drift, flips: NDArray[np.float64], resident: int, potential: int
+) -> tuple[Any, Any, Any]:
     """A potential's exponent, and its expected rise and fall in units of exp(-exponent)."""
     exponent = rises = falls = repeat(0.0, _GROUP)
     for site in range(drift.bits.size):
-        mutants, flip = drift.bits[site] ^ np.uint64(resident), load(drift.flip, site, _GROUP)
-        exponent = where(mutants, exponent + drift.exponent[potential, site], exponent)
-        rises = where(~mutants, add_product(rises, flip, drift.rise[potential, site]), rises)
-        falls = where(mutants, add_product(falls, flip, drift.fall[potential, site]), falls)
+        mutants, flip = load(drift.cooperates, site, _GROUP), load(flips, site, _GROUP)
+        if resident:
+            mutants = 1.0 - mutants
+        losses = flip * mutants
+        exponent = add_product(exponent, mutants, drift.exponent[potential, site])
+        rises = add_product(rises, flip - losses, drift.rise[potential, site])
+        falls = add_product(falls, losses, drift.fall[potential, site])
     return exponent, rises, falls
 
 
@@ -136,15 +167,26 @@ def add_drift(
     """Add ``scale`` times each potential's drift in the group of lanes in ``drift.bits``."""
     _fill_fitness(tables.links, drift)
     _fill_flips(tables.rule, tables.links, drift, drift.own_share)
-    exponent = rises = falls = repeat(0.0, _GROUP)
+    term, shifts = _fill_shifts(drift)
+    exponent = rises = falls = shifted_rises = shifted_falls = repeat(0.0, _GROUP)
     for potential in range(drift.exponent.shape[0]):
+        has_term = potential < drift.rate.size
         if potential and drift.is_level[potential] and drift.is_level[potential - 1]:
             exponent *= drift.exponent[potential, 0] / drift.exponent[potential - 1, 0]
-            rises *= drift.rise[potential, 0] / drift.rise[potential - 1, 0]
-            falls *= drift.fall[potential, 0] / drift.fall[potential - 1, 0]
+            up = drift.rise[potential, 0] / drift.rise[potential - 1, 0]
+            down = drift.fall[potential, 0] / drift.fall[potential - 1, 0]
+            rises, shifted_rises = rises * up, shifted_rises * up
+            falls, shifted_falls = falls * down, shifted_falls * down
         else:
-            exponent, rises, falls = _sums_over_sites(drift, resident, potential)
+            exponent, rises, falls = _sums_over_sites(drift, drift.flip, resident, potential)
+            if has_term:
+                _, shifted_rises, shifted_falls = _sums_over_sites(
+                    drift, drift.shift, resident, potential
+                )
         total, change = 0.0, rises - falls
+        if has_term:
+            change -= (term * change + shifted_rises - shifted_falls) * drift.rate[potential]
+            change = add_product(change, shifts, drift.slope[potential])
         for lane in range(GROUP):
             if element(change, lane) != 0:
                 total += math.exp(-element(exponent, lane)) * element(change, lane)

@@ -29,7 +29,7 @@ from hpcoop.kernels.lane_links import (
     one_of_four,
     replace_chosen,
 )
-from hpcoop.kernels.lanes import Lanes, mutations
+from hpcoop.kernels.lanes import Lanes, digit_bits, mutations, site_bits
 from hpcoop.kernels.random import (
     AliasTable,
     Generator,
@@ -136,19 +136,21 @@ def _contests(
     while step < last:
         # Most steps need no test. A loop of their own keeps all that they use in registers.
         while step < last:
-            shared, bits = draw(shared)
+            shared, bits = site_bits(lanes.stock, step, shared)
             index, bits = split(bits, lanes.sites)
             site = np.uint64(index)
             offered = four_neighbours(tables.links, lanes, site)
-            heir, contested = load(lanes.state, site, lanes.words), disagree(offered)
-            if rule.stay is not None:
-                contested |= heir ^ offered[0]
-            if any_bit(contested & -np.int64(bits >> 32 >= tables.links.shortcut[site])):
-                break
+            heir = load(lanes.state, site, lanes.words)
+            if bits >> 32 >= tables.links.shortcut[site]:
+                contested = disagree(offered)
+                if rule.stay is not None:
+                    contested |= heir ^ offered[0]
+                if any_bit(contested):
+                    break
             stays, shared = proposes_itself(rule.stay, site, shared)
             if not stays:
-                own, low = draw(own)
-                own, high = draw(own)
+                own, low = digit_bits(lanes.stock, step, np.int64(0), own)
+                own, high = digit_bits(lanes.stock, step, np.int64(1), own)
                 heir = one_of_four(offered, low, high)
             shared = settle(lanes, step, site, heir, shared)
             step += 1

@@ -2,6 +2,7 @@
 
 Lanes advance in rounds. After each, those that were absorbed are counted and given a new start,
 until a block has started all of its runs. Every run that was started is then finished.
+The martingale's drift is sampled at evenly spaced steps, from one group of lanes after another.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from hpcoop.kernels.jit import inlined, kernel
 from hpcoop.kernels.lane_drift import GROUP, Drift, add_drift
 from hpcoop.kernels.lane_rules import Tables, advance
-from hpcoop.kernels.lanes import Lanes, last_change, seed, uniform_lanes
+from hpcoop.kernels.lanes import Lanes, draw_ahead, last_change, seed, uniform_lanes
 from hpcoop.kernels.random import ONE, AliasTable, Generator, draw, seeded, split, weighted_index
 from hpcoop.kernels.tally import (
     DRIFT,
@@ -46,25 +47,58 @@ class Runs(NamedTuple):
     most_starts: int  # in one round
     founders: NDArray[np.int64]  # the sites of the first mutants; empty if one site is drawn
     start_table: AliasTable  # that draws it; empty if all sites are equally likely
-    sampled_groups: int  # whose drift is taken in each round; 0 when only counting
+    samples: int  # of a group's drift in each round; 0 when only counting
     live: NDArray[np.uint64]  # the lanes that hold a run
     began: NDArray[np.int64]  # the step at which each lane's run did
 
 
 @inlined
-def _sample_drift(
-    tables: Tables, lanes: Lanes, runs: Runs, drift: Drift, bits: int, row: NDArray[np.float64]
+def _take_round(
+    tables: Tables,
+    lanes: Lanes,
+    runs: Runs,
+    drift: Drift,
+    turn: int,
+    bits: int,
+    row: NDArray[np.float64],
 ) -> None:
-    """Add the drift of some random groups of lanes, scaled up to all lanes and the whole round."""
-    groups = -(-runs.most_lanes // GROUP)
-    first, sampled = split(bits, groups)[0], min(runs.sampled_groups, groups)
-    for group in range(first, first + sampled):
-        word, shift = divmod(group % groups * GROUP, 64)
+    """Advance by a round, and add the drift of some groups of lanes, beginning at ``turn``.
+
+    The turn and the first step to be sampled are both uniform, so all steps of all lanes have the
+    same chance to be in the sample.
+    """
+    steps, groups = lanes.changed.shape[0], -(-runs.most_lanes // GROUP)
+    offset, taken = split(bits, steps)[0], np.int64(0)
+    for sample in range(runs.samples):
+        word, shift = divmod((turn + sample) % groups * GROUP, 64)
         if (runs.live[word] >> shift) << (64 - GROUP):
+            step = (offset + sample * steps) // runs.samples
+            advance(tables, lanes, taken, step)
+            taken = step
             for site in range(lanes.sites):
                 drift.bits[site] = lanes.state[site, word] >> shift
-            scale = lanes.changed.shape[0] * groups / sampled
-            add_drift(tables, drift, runs.resident, scale, row[DRIFT:])
+            add_drift(tables, drift, runs.resident, steps * groups / runs.samples, row[DRIFT:])
+    advance(tables, lanes, taken, steps)
+
+
+@inlined
+def _compact(lanes: Lanes, runs: Runs) -> None:
+    """Move a block's last runs into as few groups as can hold them, so that few need a drift."""
+    live = word_sum(bit_counts(load(runs.live, 0, lanes.words)))
+    needed, new_word = -(-live // GROUP) * GROUP, 0
+    for word in range(needed >> 6, len(lanes.words)):
+        beyond = ~np.uint64(0) << max(0, needed - 64 * word)
+        while runs.live[word] & beyond:
+            while not ~runs.live[new_word]:
+                new_word += 1
+            bit, new_bit = lowest_bit(runs.live[word] & beyond), lowest_bit(~runs.live[new_word])
+            for site in range(lanes.sites):
+                is_mutant = ((lanes.state[site, word] ^ np.uint64(runs.resident)) >> bit) & ONE
+                lanes.state[site, word] ^= is_mutant << bit
+                lanes.state[site, new_word] ^= is_mutant << new_bit
+            runs.live[word] ^= ONE << bit
+            runs.live[new_word] ^= ONE << new_bit
+            runs.began[64 * new_word + new_bit] = runs.began[64 * word + bit]
 
 
 @inlined
@@ -169,10 +203,14 @@ def run_blocks(
 ) -> int:
     """Fill the rows, each of which names a block and its runs. Return how many were finished."""
     steps = lanes.changed.shape[0]
+    stock: Any = lanes.stock
     _clear(lanes, runs, repeat(-1, lanes.words))
     for done in range(rows.shape[0]):
         row = rows[done]
         generator = seed(lanes, seeded(key, np.int64(row[INDEX])))
+        draw_ahead(lanes, stock.masks)
+        generator, bits = draw(generator)
+        turn = np.int64(bits >> 8)
         waiting, now, deadline = np.int64(row[RUNS]), np.int64(0), runs.max_steps
         width = runs.most_lanes if waiting > SMALLEST_BLOCK else 1
         while waiting or any_bit(load(runs.live, 0, lanes.words)):
@@ -181,11 +219,12 @@ def run_blocks(
             most = min(waiting, runs.most_starts)
             started, generator = _start_runs(lanes, runs, width, most, now, generator)
             waiting -= started
+            if runs.samples and not waiting:
+                _compact(lanes, runs)
             generator, bits = draw(generator)
-            sampled, bits = split(bits, steps)
-            advance(tables, lanes, np.int64(0), sampled)
-            _sample_drift(tables, lanes, runs, drift, bits, row)
-            advance(tables, lanes, sampled, steps)
+            draw_ahead(lanes, stock.words)
+            _take_round(tables, lanes, runs, drift, turn, bits, row)
+            turn += runs.samples
             now += steps
             _count_absorbed(lanes, runs, now, row)
             if now >= deadline:

@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import inlined
-from hpcoop.kernels.random import ONE, Generator, draw, fraction
-from hpcoop.kernels.vectors import load, repeat, single_bit
+from hpcoop.kernels.random import ONE, Generator, draw, fraction, recall, remember
+from hpcoop.kernels.vectors import load, repeat, single_bit, store
 
 LONGEST_WAIT = 2.0**62  # for a mutation, in steps of single lanes: longer than any series
+MASKS, WORDS_A_STEP = 64, 3
 
 
 class Mutation(NamedTuple):
@@ -27,6 +28,18 @@ class Mutation(NamedTuple):
     width: int  # the lanes in use
     scale: float  # 1 / log(1 - u)
     wait: NDArray[np.int64]  # one entry: how many lanes are passed over before the next mutation
+
+
+class Stock(NamedTuple):
+    """Random words drawn ahead for the steps that need no test, which then take much less time.
+
+    The lanes' own bits in such a step come from one word, in which each of their words flips some
+    bits, by masks that are taken in turn. Every lane still gets a fair bit that is independent of
+    all its others, which keeps its law exact.
+    """
+
+    masks: NDArray[np.uint64]  # MASKS random rows
+    words: NDArray[np.uint64]  # for each step of the round: its site, and two digits of a choice
 
 
 class Lanes(NamedTuple):
@@ -41,6 +54,34 @@ class Lanes(NamedTuple):
     own_noise: NDArray[np.uint64]  # the lanes' generator
     shared_noise: NDArray[np.uint64]
     mutation: Mutation | None
+    stock: Stock | None = None
+
+
+@inlined
+def site_bits(stock: Stock | None, step: int, shared: Generator) -> tuple[Generator, Any]:
+    """The random word that picks the site of a step."""
+    if stock is None:
+        return draw(shared)
+    return shared, stock.words[np.uint64(WORDS_A_STEP * step)]
+
+
+@inlined
+def digit_bits(stock: Stock | None, step: int, digit: int, own: Generator) -> tuple[Generator, Any]:
+    """A random bit for each lane: digit 0 or 1 of its choice, in a step that needs no test."""
+    if stock is None:
+        return draw(own)
+    word = stock.words[np.uint64(WORDS_A_STEP * step + 1 + digit)]
+    return own, load(stock.masks, (2 * step + digit) & (MASKS - 1), own[0]) ^ word
+
+
+@inlined
+def draw_ahead(lanes: Lanes, words: NDArray[np.uint64]) -> None:
+    """Fill the ``words``, which are a whole number of rows, from the lanes' generator."""
+    own = recall(lanes.own_noise, lanes.words)
+    for row in range(words.size // len(lanes.words)):
+        own, bits = draw(own)
+        store(words, row, bits)
+    remember(lanes.own_noise, own)
 
 
 @inlined

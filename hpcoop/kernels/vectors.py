@@ -164,6 +164,16 @@ def add_product(typing: Any, total: Any, vector: Any, factor: Any) -> Any:
 
 
 @intrinsic
+def magnitude(typing: Any, vector: Any) -> Any:
+    """The absolute values of floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, f"llvm.fabs.v{vector.count}f64", args[0].type, args[0])
+
+    return vector(vector), emit
+
+
+@intrinsic
 def any_bit(typing: Any, vector: Any) -> Any:
     """Whether any bit of a vector of words is set."""
 
@@ -205,6 +215,12 @@ def count_at_most(typing: Any, vector: Any, bound: Any) -> Any:
         return builder.ctpop(builder.zext(builder.bitcast(flags, ir.IntType(vector.count)), _WORD))
 
     return types.int64(vector, bound), emit
+
+
+@intrinsic
+def bit_count(typing: Any, word: Any) -> Any:
+    """The number of bits set in one word."""
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 @intrinsic

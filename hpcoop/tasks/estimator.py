@@ -22,7 +22,7 @@ from hpcoop.tasks import intervals
 
 Floats = NDArray[np.float64]
 _FOLDS = 8
-_FEWEST_BLOCKS = 32
+FEWEST_BLOCKS = 32
 _BLOCKS_95 = 2.04  # Student's t for that many: half of a 95% interval, in standard errors
 _HALF_TRUST = 30  # fixations
 _ROUNDING = 1e-13  # relative; all that is left at w = 0 after very many runs
@@ -78,7 +78,7 @@ def estimate(rows: Floats, starts: Floats, *, independent: bool) -> Estimate:
     best, effective_runs = _count(rows, independent)
     few = bool(intervals.is_few(fixed, unfinished, runs))
     by_martingale, lasting_share = False, 1.0
-    if starts.size and len(rows) >= _FEWEST_BLOCKS and 0 < best.rho < 1:
+    if starts.size and len(rows) >= FEWEST_BLOCKS and 0 < best.rho < 1:
         mixed, trusting = (
             _by_blocks(scores, rows[:, RUNS], unfinished / runs)
             for scores in _mixed_scores(rows, starts)
@@ -127,10 +127,12 @@ def _count(rows: Floats, independent: bool) -> tuple[_Mean, float]:
     if not 0 < rho < 1:  # one type always won, so half of the bound on the other is the error
         return _Mean(rho, float(intervals.of_count(0, 0, runs)[1]) / 2, 0.0), runs
     binomial = _Mean(rho, math.sqrt(rho * (1 - rho) / runs), unfinished_error)
-    if independent or len(rows) < _FEWEST_BLOCKS:
+    if independent or len(rows) < FEWEST_BLOCKS:
         return binomial, runs
     found = _by_blocks(scores, rows[:, RUNS], unfinished_error)
-    return found, runs * min(1, (binomial.sampling_error / found.sampling_error) ** 2)
+    if found.sampling_error < binomial.sampling_error:  # by chance: correlation only adds to it
+        return binomial, runs
+    return found, runs * (binomial.sampling_error / found.sampling_error) ** 2
 
 
 def _by_blocks(scores: Floats, sizes: Floats, unfinished_error: float) -> _Mean:

@@ -5,6 +5,7 @@ seed, the point's content and the block's number alone, so the same seed gives t
 however the blocks are spread over threads, ranks and restarts.
 """
 
+import copy
 import hashlib
 import math
 import warnings
@@ -155,7 +156,7 @@ def fixation_probability(
 class FixationTask(Task):
     """The ``request`` for one ``model`` and ``seed``. A block's size is its number of runs.
 
-    ``choices`` may fix the method, the engine, ``max_steps`` and the ample size of a block.
+    ``choices`` may fix the method, the engine, ``max_steps`` and the sizes of blocks.
     """
 
     def __init__(
@@ -195,7 +196,7 @@ class FixationTask(Task):
             "method": self.method,
             "engine": self.engine,
             "max_steps": self._max_steps,
-            "ample_block": self._budget.ample_block,
+            **self._budget.choices,
         }
 
     def missing(self, work: Work) -> Blocks:
@@ -208,8 +209,7 @@ class FixationTask(Task):
             rho, fixation_time, absorption_time = exact.solve(self.model, self._invasion)
             rows[:, [FIXED, STEPS, FIXED_STEPS]] = rho, absorption_time, rho * fixation_time
             return Batch(blocks, {"rows": rows})
-        # A fresh engine, so that a sweep's many tasks do not each keep their tables.
-        engine = type(self._engine)(self.model, self._invasion)
+        engine = copy.copy(self._engine)  # so that a sweep's many tasks do not each keep tables
         key, martingale = stream_key(self.seed, self.model, self._question), self.method != "count"
         count = engine.run_blocks(rows, key, self._max_steps, martingale, stop)
         return Batch(blocks[:count], {"rows": rows[:count]})
@@ -288,19 +288,19 @@ class FixationTask(Task):
 
     @cached_property
     def _budget(self) -> Budget:
-        return Budget(self._engine, self.request, self._earlier.get("ample_block"))
+        return Budget(self._engine, self.request, self._earlier)
 
     def _wanted(self, work: Work) -> Blocks:
         if self.method == "exact":
             return np.array([[0, 1]], np.int64)
         if self.request.runs is not None:
-            return run_plan.for_runs(self.request.runs, self._budget.ample_block)
+            return self._budget.for_runs(self.request.runs)
 
         def outcome(blocks: Blocks) -> estimator.Estimate | None:
             places = work.rows_of(blocks)
             return self._combine(work["rows"][places]) if places.min() >= 0 else None
 
-        limits = self._rel_error, self._max_runs, self._budget.ample_block
+        limits = self._rel_error, self._max_runs, self._budget.sizes
         return run_plan.for_precision(*limits, self._forecast.rho, outcome)
 
     def _combine(self, rows: Rows) -> estimator.Estimate:

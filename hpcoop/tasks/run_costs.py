@@ -9,10 +9,13 @@ from hpcoop.engines.base import RunCosts, RunEngine
 from hpcoop.engines.events import EventRuns
 from hpcoop.tasks import estimator, run_plan
 from hpcoop.tasks.fixation_kind import DEFAULT_MAX_RUNS, DEFAULT_REL_ERROR, FixationRequest
+from hpcoop.tasks.protocol import NO_CHOICES, Choices
 from hpcoop.tasks.work import Blocks
 
 _MARGIN = 1.6  # the runs made, over those that would just reach rel_error
 _FEWEST_SITES_TO_STALL = 400
+_NOTABLE_WAIT = 1e-4  # seconds, for the last of the runs that a block makes together
+_SIZES = ("ample_block", "first_block")
 
 
 class Budget:
@@ -22,18 +25,28 @@ class Budget:
     ----------
     engine : RunEngine
     request : FixationRequest
-    ample_block : int, optional
-        The size past which blocks grow only slowly, if it was chosen before.
+    earlier : mapping, optional
+        The ``choices`` of block sizes, if they were made before.
     """
 
     def __init__(
-        self, engine: RunEngine, request: FixationRequest, ample_block: int | None = None
+        self, engine: RunEngine, request: FixationRequest, earlier: Choices = NO_CHOICES
     ) -> None:
         self.engine, self._request = engine, request
         self._martingale = engine.has_martingale and request.method != "count"
         self._costs: RunCosts = engine.martingale_costs() if self._martingale else engine.costs()
         per_run, tail = self._costs
-        self.ample_block = ample_block or 1 + int(max(0.05, 20 * tail) / per_run)
+        self.choices = {"ample_block": 1 + int(max(0.05, 20 * tail) / per_run)}
+        if not engine.runs_are_independent and tail > _NOTABLE_WAIT:
+            self.choices["first_block"] = 1 + int(4 * tail / per_run)
+        if "ample_block" in earlier:
+            self.choices = {key: earlier[key] for key in _SIZES if key in earlier}
+        self.sizes = run_plan.Sizes(*self.choices.values())
+
+    def for_runs(self, runs: int) -> Blocks:
+        """The blocks of a request for that many ``runs``."""
+        fewest = run_plan.BLOCKS_FOR_MIXTURE if self._martingale else estimator.FEWEST_BLOCKS
+        return run_plan.for_runs(runs, self.sizes.ample, self.sizes.starting(runs, fewest))
 
     @cached_property
     def needed_runs(self) -> float:
@@ -59,7 +72,7 @@ class Budget:
 
     @cached_property
     def _blocks(self) -> list[int]:
-        return [len(run_plan.for_runs(runs, self.ample_block)) for runs in self._rounds]
+        return [len(self.for_runs(runs)) for runs in self._rounds]
 
     @property
     def blocks(self) -> int:

@@ -3,34 +3,60 @@
 Blocks start small, so that even a short request has enough of them for an error bar, and grow,
 since each ends with a wait for its last run. A longer plan begins with the blocks of a shorter
 one, so more runs reuse earlier work.
+
+Where that wait is long, small blocks are nearly all wait. A request then starts with blocks as
+large as it can afford. Only requests too small to be worth keeping have other blocks than longer
+ones do.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.tally import SMALLEST_BLOCK
-from hpcoop.tasks.estimator import Estimate
+from hpcoop.tasks.estimator import FEWEST_BLOCKS, Estimate
 from hpcoop.tasks.intervals import FEW
 
 Blocks = NDArray[np.int64]  # a row (index, runs) for each; a pilot's indices are negative
 
+BLOCKS_FOR_MIXTURE = 48  # an answer that fits weights to its blocks needs more than the fewest
 _BLOCKS_PER_SIZE = 32
 _BLOCKS_PER_AMPLE_SIZE = 4096  # enough to share among a cluster's ranks, few enough to store
 _MOST_OVER_AMPLE = 100
 _PILOT_FIXATIONS = 200
 _LOOSE_PILOT_FIXATIONS = 50
-_PILOT_SHARE = 1 / 16
+_PILOT_SHARE, _MOST_PILOT_SHARE = 1 / 32, 1 / 16
 _NEAR_FLOOR = 1.5
 _MOST_RUNS_FOR_LOSSES = 2**11  # a mutant may never be lost, so the wait for losses must end
 
 
-def for_runs(runs: int, ample: int) -> Blocks:
-    """Blocks of exactly ``runs`` runs in all. Past the size ``ample`` they grow only slowly."""
+class Sizes(NamedTuple):
+    """The numbers of runs in a block that suit an engine."""
+
+    ample: int  # past this, blocks grow only slowly
+    first: int = SMALLEST_BLOCK  # a long request starts with this
+
+    def starting(self, runs: float, blocks: int) -> int:
+        """The size to start with, if these ``runs`` are to fill at least that many ``blocks``."""
+        return max(SMALLEST_BLOCK, min(self.first, int(runs // blocks)))
+
+
+def for_runs(runs: int, ample: int, first: int = SMALLEST_BLOCK) -> Blocks:
+    """Blocks of exactly ``runs`` runs in all.
+
+    Parameters
+    ----------
+    runs : int
+    ample : int
+        The size past which they grow only slowly.
+    first : int
+        The size that they start with.
+    """
     sizes: list[NDArray[np.int64]] = []
-    size, left = SMALLEST_BLOCK, runs
+    size, left = first, runs
     while left > 0:
         count = -(-left // size)
         if 2 * size <= ample:
@@ -47,7 +73,7 @@ def for_runs(runs: int, ample: int) -> Blocks:
 def for_precision(
     rel_error: float,
     max_runs: int,
-    ample: int,
+    sizes: Sizes,
     likely_rho: float,
     outcome: Callable[[Blocks], Estimate | None],
 ) -> Blocks:
@@ -64,18 +90,20 @@ def for_precision(
         The relative standard error to reach.
     max_runs : int
         The most runs that the answer may use.
-    ample : int
-        The size past which blocks grow only slowly.
+    sizes : Sizes
+        Those of the blocks.
     likely_rho : float
         A forecast, which sets the size of the first pilot.
     outcome : callable
         Gives the estimate from some blocks, or None if any of them is still to be computed.
     """
-    most_pilot = math.ceil(max_runs * _PILOT_SHARE)
+    most_pilot = math.ceil(max_runs * _MOST_PILOT_SHARE)
     enough, pilot = _pilot_fixations(rel_error), _first_pilot(rel_error, likely_rho)
+    first = 0
     while True:
         pilot = min(2 ** math.ceil(math.log2(pilot)), most_pilot)
-        blocks = for_runs(pilot, ample)
+        first = first or sizes.starting(pilot, FEWEST_BLOCKS)
+        blocks = for_runs(pilot, sizes.ample, first)
         blocks[:, 0] = -1 - blocks[:, 0]
         if (found := outcome(blocks)) is None or _is_stuck(found, rel_error):
             return blocks
@@ -86,8 +114,9 @@ def for_precision(
         if pilot >= min(wanted, most_pilot):
             break
         pilot = wanted
+    first = sizes.starting(min(runs, max_runs), BLOCKS_FOR_MIXTURE)
     while True:
-        blocks = for_runs(math.ceil(min(runs, max_runs)), ample)
+        blocks = for_runs(math.ceil(min(runs, max_runs)), sizes.ample, first)
         if (found := outcome(blocks)) is None or _is_stuck(found, rel_error):
             return blocks
         lacks_losses = found.runs - found.fixations < FEW and found.runs < _MOST_RUNS_FOR_LOSSES
@@ -110,7 +139,7 @@ def likely_rounds(needed: float, rel_error: float, max_runs: int, likely_rho: fl
         As in ``for_precision``.
     """
     fewest = max(_first_pilot(rel_error, likely_rho), _pilot_fixations(rel_error) / likely_rho)
-    pilot = min(1.4 * max(fewest, needed * _PILOT_SHARE), max_runs * _PILOT_SHARE)
+    pilot = min(1.4 * max(fewest, needed * _PILOT_SHARE), max_runs * _MOST_PILOT_SHARE)
     return [math.ceil(pilot), math.ceil(min(max(needed, pilot), max_runs))]
 
 
