@@ -62,6 +62,8 @@ FINGERPRINTS = {
     ("series walls/1", "cycle"): (6062,),
     ("series lanes/1", "torus"): (13118,),
     ("series lanes/1", "weighted"): (7844,),
+    ("series batches/1", "wide torus"): (245668,),
+    ("series sums/1", "wide torus"): (244903,),
     ("series plain/1", "extreme"): (796,),
     ("series plain/2", "extreme"): (1084,),
 }
@@ -87,6 +89,11 @@ def fingerprints():
     task = FixationTask(rough(hpcoop.cycle(30), 0.01), FixationRequest("count", 2e4), 1)
     runs = task.estimate(complete(task))
     found[task.stream.split()[0], "leaps"] = runs.fixations, round(runs.absorption_time, 5)
+    model, request = segregated("torus:40x40", 0.01), SeriesRequest(20_000, 100, 0.5, 3)
+    for engine in ("batches", "sums"):
+        task = SeriesTask(model, request, 1, {"engine": engine})
+        counted = task.result(complete(task)).level.sum() * model.graph.size
+        found[f"series {task.stream.split()[0]}", "wide torus"] += (round(counted),)
     model, request = segregated("grid:40x40", 0.05), FixationRequest("martingale", 5e3, target=100)
     task = FixationTask(model, request, 1, {"engine": "events"})
     runs = task.estimate(complete(task))

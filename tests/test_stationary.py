@@ -48,7 +48,8 @@ def test_a_level_that_never_forgets_its_start_is_flagged():
     with pytest.warns(RuntimeWarning, match="still depends on the start"):
         found = hpcoop.stationary_level(model, 0.01, "count", seed=1, max_steps=2e5)
     assert not found.converged and abs(found.level - truth) <= found.stderr
-    assert found.stderr == pytest.approx(0.5, abs=0.01)
+    # By the exact chain half the gap between the starts is 0.487, and sampling adds 0.004.
+    assert found.stderr == pytest.approx(0.491, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 Each says what it supports and what that would cost, and the cheapest is chosen here.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
@@ -10,14 +11,20 @@ from hpcoop import checks
 from hpcoop.engines.base import Engine, RunEngine, SeriesEngine
 from hpcoop.engines.cycle import ArcRuns, WallSeries
 from hpcoop.engines.events import EventRuns
-from hpcoop.engines.lane_series import LaneSeries
+from hpcoop.engines.lane_series import BatchSeries, LaneSeries, SumSeries
 from hpcoop.engines.lanes import LaneRuns
 from hpcoop.engines.plain import PlainRuns, PlainSeries
 from hpcoop.model import Model
 from hpcoop.model.invasion import Invasion
 
 RUN_ENGINES: list[type[RunEngine]] = [ArcRuns, LaneRuns, EventRuns, PlainRuns]
-SERIES_ENGINES: list[type[SeriesEngine]] = [WallSeries, LaneSeries, PlainSeries]
+SERIES_ENGINES: list[type[SeriesEngine]] = [
+    WallSeries,
+    LaneSeries,
+    BatchSeries,
+    SumSeries,
+    PlainSeries,
+]
 MAX_SIMULATED_SITES = 5_000_000
 _NOT_WORTH_SAVING = 1.0  # CPU seconds
 
@@ -49,9 +56,10 @@ def for_series(
     able = _able(model, (engine(model, mutation, may_correlate) for engine in SERIES_ENGINES))
 
     def seconds_each(engine: SeriesEngine) -> float:
-        # A pack costs the same if only a few trajectories are wanted. And among engines that take
-        # no time to speak of, the first in the list is kept, which spares compiling another.
-        wanted = engine.pack_width if may_correlate else min(engine.pack_width, 8)
+        # A pack costs the same whether one trajectory is wanted or all, and the root is a fair
+        # guess between the two. Among engines that take no time to speak of, the first in the list
+        # is kept, which spares compiling another.
+        wanted = engine.pack_worth if may_correlate else math.sqrt(engine.pack_width)
         return max(engine.pack_seconds(steps) / wanted, 3e-4)
 
     return min(able, key=seconds_each)

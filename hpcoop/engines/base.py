@@ -28,6 +28,27 @@ class Pack(ABC):
     def fill(self, times: NDArray[np.int64], counts: NDArray[np.int32]) -> int:
         """Work for a moment on ``counts[trajectory, sample]``. Return the samples now filled."""
 
+    def run_following(
+        self, times: NDArray[np.int64], counts: NDArray[np.int32], absorbed_at: NDArray[np.int64]
+    ) -> int:
+        """Once this pack is finished, run as many of the next ones whole as take a moment.
+
+        An engine may offer this to spare short trajectories the cost of starting each pack.
+
+        Parameters
+        ----------
+        times : array
+            The steps at which to count cooperators.
+        counts, absorbed_at : array
+            To be filled, with a row for each trajectory of the packs that are wanted.
+
+        Returns
+        -------
+        int
+            How many packs were run.
+        """
+        return 0
+
     @property
     @abstractmethod
     def absorbed_at(self) -> NDArray[np.int64]:
@@ -111,6 +132,11 @@ class SeriesEngine(Engine):
     @property
     def pack_width(self) -> int:
         return 1
+
+    @property
+    def pack_worth(self) -> float:
+        """Roughly how many independent trajectories give a mean level as good as a pack's."""
+        return self.pack_width
 
     @abstractmethod
     def pack_seconds(self, steps: int) -> float:

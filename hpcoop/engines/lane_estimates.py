@@ -9,7 +9,7 @@ from scipy import special
 from hpcoop.engines.lane_ladders import Bounds, bounds_of, lane_scores
 from hpcoop.engines.selection import neutral_drift
 from hpcoop.model import Model
-from hpcoop.model.fitness import Scores, by_site
+from hpcoop.model.fitness import Scores, by_site, score_range
 from hpcoop.model.parameters import BIRTH_DEATH, IMITATION, PAIRWISE
 
 _CACHED_SITES = 1e5  # on larger graphs a step waits for memory
@@ -27,6 +27,7 @@ class Estimates(NamedTuple):
     step_seconds: float  # of 128 lanes
     site_correlation: float  # from sharing the site, which matters if a few have much influence
     height_correlation: float  # from sharing the heights of the fitness tests
+    drift_correlation: float  # what strong selection adds to ``site_correlation``
 
 
 def estimates_of(model: Model) -> Estimates:
@@ -54,6 +55,7 @@ def estimates_of(model: Model) -> Estimates:
         step_seconds=_proposal_seconds(model) * (1 + 2 * most_retries),
         site_correlation=excess * (0.25 * concentration + concentration**2),
         height_correlation=excess * (0.15 * own_effect + 0.009 * retries),
+        drift_correlation=_drift_correlation(model, scores, bounds),
     )
 
 
@@ -99,3 +101,16 @@ def _own_effects(model: Model, scores: Scores, bounds: Bounds) -> NDArray[np.flo
         for pair in (among_defectors, among_cooperators)
     ]
     return np.maximum(*effects)
+
+
+def _drift_correlation(model: Model, scores: Scores, bounds: Bounds) -> float:
+    """Where the fitter type nearly always wins, the order of the sites alone decides a level.
+
+    The excess follows the square of selection, by a site's own type and through its neighbours.
+    """
+    drift = neutral_drift(model.graph, model.rule)
+    own = -np.log1p(-np.minimum(_own_effects(model, scores, bounds), 0.999))
+    lowest, highest = score_range(model.graph, scores.alone, scores.gain)
+    returned = np.minimum(bounds.log_ratio(highest, lowest).max(axis=0) * drift.return_chances, 10)
+    squares = float(np.sum(drift.values * (0.07 * own**2 + 0.03 * returned**2)))
+    return squares / 2 if model.rule == PAIRWISE else squares

@@ -43,6 +43,14 @@ def seeded(key: NDArray[np.uint64], block: int) -> Generator:
 
 
 @inlined
+def seed_rows(saved: NDArray[np.uint64], generator: Generator) -> None:
+    """Start the vector generator in four rows of an array from a block's generator."""
+    for row in range(4):
+        for word in range(saved.shape[1]):
+            generator, saved[row, word] = draw(generator)
+
+
+@inlined
 def recall(saved: NDArray[np.uint64], like: Any) -> Generator:
     """A vector generator from four rows of an array."""
     return load(saved, 0, like), load(saved, 1, like), load(saved, 2, like), load(saved, 3, like)
@@ -52,6 +60,16 @@ def recall(saved: NDArray[np.uint64], like: Any) -> Generator:
 def remember(saved: NDArray[np.uint64], generator: Generator) -> None:
     for row in range(4):
         store(saved, row, generator[row])
+
+
+@inlined
+def fill(words: NDArray[np.uint64], saved: NDArray[np.uint64]) -> None:
+    """Fill an array with random bits, from a generator of four words that is ``saved``."""
+    generator = recall(saved, (0, 0, 0, 0))
+    for row in range(words.size // 4):
+        generator, bits = draw(generator)
+        store(words, row, bits)
+    remember(saved, generator)
 
 
 @intrinsic

@@ -224,6 +224,43 @@ def bit_count(typing: Any, word: Any) -> Any:
 
 
 @intrinsic
+def below(typing: Any, vector: Any, bounds: Any) -> Any:
+    """A word whose bit k says whether element k of ``vector`` is below that of ``bounds``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        compare = builder.fcmp_ordered if vector.dtype == types.float64 else builder.icmp_unsigned
+        flags = compare("<", *args)
+        return builder.zext(builder.bitcast(flags, ir.IntType(vector.count)), _WORD)
+
+    return types.uint64(vector, bounds), emit
+
+
+@intrinsic
+def short_integers(typing: Any, words: Any) -> Any:
+    """Each 16 bits of a vector of words, as a float."""
+    vector = Vector(types.float64, 4 * words.count)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shorts = builder.bitcast(args[0], ir.VectorType(ir.IntType(16), vector.count))
+        return builder.uitofp(shorts, context.get_value_type(vector))
+
+    return vector(words), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for the entry at ``index`` of a flattened array to be brought into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _row_address(context, builder, signature, args, Vector(array.dtype, 1))
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        to_read, to_keep, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, to_keep, as_data)
+
+    return types.void(array, index), emit
+
+
+@intrinsic
 def lowest_bit(typing: Any, word: Any) -> Any:
     """The position of the lowest set bit of a non-zero word."""
     return types.int64(types.uint64), lambda _, builder, __, args: builder.cttz(args[0], _BIT(1))

@@ -15,10 +15,12 @@ from hpcoop.model import Model, checked_model
 from hpcoop.tasks.local import complete
 from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task, chosen_before
 from hpcoop.tasks.series_kind import MAX_LEVELS, SeriesRequest, SeriesResult, combined, summary_of
-from hpcoop.tasks.trajectories import SeriesRun
+from hpcoop.tasks.trajectories import BLOCK_SECONDS, SeriesRun
 from hpcoop.tasks.work import Arrays, Block, Blocks, Work
 
-_MOST_QUICK_TRAJECTORIES = 64
+# A block is kept whole, so it has the larger size only if several such blocks are asked for.
+_MOST_QUICK_TRAJECTORIES, _MOST_AMONG_MANY = 64, 2048
+_MOST_SAMPLES_AMONG_MANY = 1000
 _QUICK_BLOCK_SECONDS = 0.02
 
 
@@ -102,7 +104,9 @@ class SeriesTask(Task):
         self.engine = engine.name
         # Quick packs share a block. Slow ones must not, as a block is always computed whole.
         self._pack_seconds = engine.pack_seconds(request.steps)
-        most = _MOST_QUICK_TRAJECTORIES // engine.pack_width
+        are_many = request.trajectories >= 4 * _MOST_AMONG_MANY
+        are_many &= request.times.size <= _MOST_SAMPLES_AMONG_MANY
+        most = (_MOST_AMONG_MANY if are_many else _MOST_QUICK_TRAJECTORIES) // engine.pack_width
         packs = max(1, min(most, int(_QUICK_BLOCK_SECONDS / self._pack_seconds)))
         self.width: int = choices.get("width", packs * engine.pack_width)
         self.choices = {"engine": self.engine, "width": self.width}
@@ -132,7 +136,7 @@ class SeriesTask(Task):
         return summary_of(self.result(work))
 
     def seconds(self, blocks: Blocks) -> NDArray[np.float64]:
-        return blocks[:, 1] / self._engine.pack_width * self._pack_seconds
+        return BLOCK_SECONDS + blocks[:, 1] / self._engine.pack_width * self._pack_seconds
 
     def cost(self) -> Cost:
         request, blocks = self.request, self.request.blocks(self.width)

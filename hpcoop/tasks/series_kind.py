@@ -176,7 +176,8 @@ def combined(
             ends.append(block["absorbed_at"][:kept])
             if index == 0:
                 snapshots = block["snapshots"].reshape(-1, sites)
-    level, absorbed_at = np.concatenate(counts) / sites, np.concatenate(ends)
+    level, absorbed_at = np.concatenate(counts, dtype=float), np.concatenate(ends)
+    level /= sites
     absorbed_at[absorbed_at < 0] = np.nan
     return SeriesResult(
         times=request.times.copy(),

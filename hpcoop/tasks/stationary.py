@@ -23,7 +23,7 @@ from hpcoop.model.parameters import BIRTH_DEATH
 from hpcoop.tasks.local import complete
 from hpcoop.tasks.protocol import NO_CHOICES, Choices, Cost, Summary, Task, chosen_before
 from hpcoop.tasks.stationary_kind import BURN_INS, DEFAULT_REL_ERROR, UNMIXED, StationaryRequest
-from hpcoop.tasks.trajectories import SeriesRun
+from hpcoop.tasks.trajectories import BLOCK_SECONDS, SeriesRun
 from hpcoop.tasks.work import Arrays, Batch, Block, Blocks, Work, as_blocks
 from hpcoop.theory import full_chain, stationary
 from hpcoop.threads import Stop
@@ -262,7 +262,7 @@ class _Simulated(Task):
         return self._packs(burn_in) * self._engine.pack_width
 
     def _block_seconds(self, burn_in: int) -> float:
-        return self._packs(burn_in) * self._engine.pack_seconds(BURN_INS * burn_in)
+        return BLOCK_SECONDS + self._packs(burn_in) * self._engine.pack_seconds(BURN_INS * burn_in)
 
     def _wanted(self, work: Work) -> Blocks:
         """The blocks to compute now or, once they are all at hand, to report."""

@@ -10,6 +10,8 @@ from hpcoop.engines.base import Key, SeriesEngine
 from hpcoop.tasks.work import Arrays
 from hpcoop.threads import Stop
 
+BLOCK_SECONDS = 3e-4  # rough CPU time to start and end a block
+
 
 class SeriesRun:
     """It runs the ``packs`` of these numbers in turn, and counts cooperators at the ``times``."""
@@ -74,7 +76,8 @@ class SeriesRun:
             self._arrays["snapshots"][snapshot] = self._pack.first_state()
         if filled == self._times.size:
             self._arrays["absorbed_at"][members] = self._pack.absorbed_at
-            number, filled = number + 1, 0
+            rest = (self._arrays[name][members.stop :] for name in ("counts", "absorbed_at"))
+            number, filled = number + 1 + self._pack.run_following(self._times, *rest), 0
             if number < self._packs:
                 self._pack = self._start_pack(number)
         self._arrays["cursor"][:] = number, filled
