@@ -38,5 +38,5 @@ def build_claims(model: Model) -> Claims:
         own_effect=effect(alone[1] - alone[0]),
         synergy=effect(np.diff(gain, axis=0).ravel()),
         gift=effect(np.array(gain.T[reverse], order="C")),
-        gives=by_site(graph, np.abs(gain[:, reverse])).any(axis=0),
+        gives=by_site(graph, np.abs(gain[:, reverse]).sum(axis=0)) > 0,
     )

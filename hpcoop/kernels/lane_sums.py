@@ -187,7 +187,7 @@ def _move(room: Room, site: int, place: int) -> None:
 @inlined
 def _step(
     summed: Summed, lanes: Lanes, place: int, bits: int, active: int, mutated: int, coins: int
-) -> tuple[int, int]:
+) -> tuple[np.uint64, int]:
     """Update the site at a place. Return the lanes that changed, and how many sites are active."""
     claims, room = summed
     site = np.uint64(room.order[np.uint64(place)])
@@ -210,7 +210,7 @@ def _step(
 
 
 @inlined
-def _steps_within(room: Room, lanes: Lanes, places: int) -> int:
+def _steps_within(room: Room, lanes: Lanes, places: int) -> np.uint64:
     """A bit for each step of the batch that may pick one of the first so many ``places``."""
     if lanes.mutation is not None or places >= lanes.sites:
         return ~np.uint64(0)
@@ -221,7 +221,7 @@ def _steps_within(room: Room, lanes: Lanes, places: int) -> int:
 
 
 @inlined
-def _prefetch(claims: Claims, room: Room, lanes: Lanes, due: int, active: int) -> None:
+def _prefetch(claims: Claims, room: Room, lanes: Lanes, due: np.uint64, active: int) -> None:
     """Fetch for some steps of the batch at once. Each would wait for memory three times over."""
     count = np.uint64(0)
     while due:

@@ -3,10 +3,45 @@
 from functools import partial
 
 from calibration import level_held, level_z
-from systems import complete, rough, segregated, star, weighted_graph
+from systems import combination, complete, rough, segregated, star, weighted_graph
 
 import hpcoop
+from hpcoop import engines
+from hpcoop.engines.lane_series import BatchSeries, SumSeries
 from verification import Case
+
+
+def level_z_on(engine, model, seeds, **options):
+    every_engine, engines.SERIES_ENGINES = engines.SERIES_ENGINES, [engine]
+    try:
+        return level_z(model, seeds, **options)
+    finally:
+        engines.SERIES_ENGINES = every_engine
+
+
+def engine_cases(small):
+    """Short series stay on the lanes, so the other engines are asked for by name."""
+
+    def case(engine, name, model, turns, initial):
+        options = {"steps": turns * model.graph.size, "initial": initial}
+        return Case(f"{engine.name}, {name}", partial(level_z_on, engine, model, **options))
+
+    # Lanes are most correlated while selection is moving the level.
+    strong, weak = segregated("torus:40x10", 0.2), segregated("torus:40x40", 0.015)
+    assert BatchSeries(weak).takes_turns
+    for rule in ("death-birth", "imitation", "pairwise"):
+        for name in ("torus:3x4", "weighted 12"):
+            model = combination(small[name], rule, "matrix", "accumulated", "exponential", w=0.1)
+            yield case(SumSeries, f"{rule}, {name}", model, 3, 0.4)
+        model = rough(small["torus:3x4"], 0.1).replace(rule=rule)
+        yield case(BatchSeries, f"{rule}, torus:3x4", model, 3, 0.4)
+        yield case(BatchSeries, f"{rule}, taking turns", weak.replace(rule=rule), 20, 0.3)
+        yield case(SumSeries, f"{rule}, growing at w=0.2", strong.replace(rule=rule), 8, 0.1)
+    yield case(SumSeries, "plateau at w=0.2", strong, 40, 0.3)
+    yield case(SumSeries, "hubs", segregated("scale-free:400", 0.01), 10, 0.3)
+    for graph, r in (("torus:14x14", 1.4), ("scale-free:200", 2), ("torus:14x14", 0.3)):
+        model = hpcoop.Model(graph, game=hpcoop.games.Constant(r))
+        yield case(SumSeries, f"{graph}, r={r}", model, 3, 0.3 if r > 1 else 0.7)
 
 
 def cases():
@@ -28,6 +63,7 @@ def cases():
             yield Case(f"{graph.name.split(',')[0]}, w={w}, b={b}", run)
     plateau = partial(level_z, segregated("torus:40x40", 0.01), steps=1e6, initial=0.1)
     yield Case("torus:40x40, plateau", plateau)
+    yield from engine_cases(small)
     for name in ("torus:3x4", "star 9", "cycle:12"):
         for steps, trajectories in ((40, 4), (40, 20), (500, 20), (500, 100)):
             held = partial(level_held, rough(small[name], 0.1), steps=steps, initial=0.25)
