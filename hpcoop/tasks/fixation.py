@@ -175,6 +175,7 @@ class FixationTask(Task):
         self._invasion = invasion._replace(allows_weights=request.target is not None)
         self.target = None if request.target == model.graph.size else request.target
         self._earlier = choices
+        self._estimates: dict[bytes, estimator.Estimate] = {}
         self.method = choices.get("method", "auto") if request.method == "auto" else request.method
         if self.method == "auto":
             self.method = "exact" if self._exact_is_cheapest() else "martingale"
@@ -304,7 +305,11 @@ class FixationTask(Task):
         return run_plan.for_precision(*limits, self._forecast.rho, outcome)
 
     def _combine(self, rows: Rows) -> estimator.Estimate:
-        return estimator.estimate(rows, self._starts, independent=self._engine.runs_are_independent)
+        # Each round looks again at the pilots before it, which would take a tenth of a short call.
+        key, independent = hashlib.sha256(rows.data).digest(), self._engine.runs_are_independent
+        if key not in self._estimates:
+            self._estimates[key] = estimator.estimate(rows, self._starts, independent=independent)
+        return self._estimates[key]
 
     def _exact_is_cheapest(self) -> bool:
         seconds, request = exact.seconds(self.model, self._invasion), self.request

@@ -37,3 +37,12 @@ def cases():
     few = partial(martingale_z, segregated("torus:10x10", 0.01), runs=5000)
     yield Case("torus:10x10, 5000 runs", few)
     yield Case("weighted 100", partial(martingale_z, rough(weighted_graph(100, 2), 0.05)))
+    # Leaps on arcs, and lanes in the few dozen large blocks that a short request gets.
+    counted = partial(fixation_z, method="count", runs=3e4)
+    yield Case("short, cycle:100, count", partial(counted, segregated("cycle:100", 0.01)))
+    yield Case("short, torus:10x10, w=0, count", partial(counted, segregated("torus:10x10", 0)))
+    births = segregated("cycle:40", 0.02).replace(rule="birth-death")
+    yield Case("short, cycle:40, births, count", partial(counted, births))
+    to_error = partial(fixation_z, method="martingale", rel_error=1e-3)
+    yield Case("short, cycle:40, births, to 0.1%", partial(to_error, births))
+    yield Case("short, torus:10x10, to 0.1%", partial(to_error, segregated("torus:10x10", 0.01)))
