@@ -42,27 +42,43 @@ def simulated(model, method, seeds, **options):
     return [hpcoop.lifetime(model, method, seed=seed, threads=1, **options) for seed in seeds]
 
 
-def lifetime_z(model, method, seeds, **options):
-    """Against the exact answer. A refusal gives NaN, which fails the case."""
-    truth = hpcoop.lifetime(model, "exact").steps
+def log_z(found, truth, truth_error=0.0):
+    """The error of a lifetime is relative, so it is judged in the logarithm. A refusal is NaN."""
+    return np.log(found.steps / truth) / np.hypot(found.stderr / found.steps, truth_error)
+
+
+def lifetime_z(models, method, seeds, **options):
+    """Against the exact answer, with the ``seeds`` dealt out among the ``models``."""
+    z = []
+    for number, model in enumerate(models):
+        truth, own = hpcoop.lifetime(model, "exact").steps, seeds[number :: len(models)]
+        z += [log_z(found, truth) for found in simulated(model, method, own, **options)]
+    return np.array(z)
+
+
+def patchy_z(poor_bands, seeds):
+    """Each seed has a landscape of its own."""
+    return lifetime_z([patchy(seed, poor_bands) for seed in seeds], "splitting", seeds)
+
+
+def other_z(model, seeds):
+    """The same for the level, and for the chance that cooperators win."""
+    truth = hpcoop.lifetime(model, "exact")
     return np.array(
-        [(t.steps - truth) / t.stderr for t in simulated(model, method, seeds, **options)]
+        [
+            (getattr(found, name) - getattr(truth, name)) / getattr(found, f"{name}_stderr")
+            for found in simulated(model, "splitting", seeds)
+            for name in ("level", "cooperators_win")
+        ]
     )
 
 
-def other_z(model, name, seeds):
-    """The same for the level, or for the chance that cooperators win."""
-    truth = getattr(hpcoop.lifetime(model, "exact"), name)
-    found = simulated(model, "splitting", seeds)
-    return np.array([(getattr(t, name) - truth) / getattr(t, f"{name}_stderr") for t in found])
-
-
 def waited_z(model, steps, burn_in, trajectories, seeds):
-    """Splitting against a fresh brute force for each seed, on the scale of logarithms."""
+    """Splitting against a fresh brute force for each seed."""
     z = []
     for seed, t in zip(seeds, simulated(model, "splitting", seeds), strict=True):
         mean, stderr = waited(model, steps, burn_in, trajectories, seed)
-        z.append(np.log(t.steps / mean) / np.hypot(t.stderr / t.steps, stderr / mean))
+        z.append(log_z(t, mean, stderr / mean))
     return np.array(z)
 
 

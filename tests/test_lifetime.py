@@ -140,6 +140,12 @@ def test_too_many_states_give_a_bound():
     assert "do not mix" in found.note and 1e4 < found.steps_low < hpcoop.lifetime(model).steps
 
 
+def test_four_equal_stripes_that_reseed_each_other_give_a_bound():
+    stripes = np.repeat(bands(*[6, 8] * 4), 4)
+    found = hpcoop.lifetime(opposed(hpcoop.torus(56, 4), 0.35, 1.2, stripes), seed=1)
+    assert "do not mix" in found.note and found.steps_low > 1e5
+
+
 def test_the_time_to_be_driven_out_is_no_bound_on_the_lifetime():
     model = hpcoop.Model("cycle:3000", game=hpcoop.games.Constant(0.5), rule="pairwise")
     found = hpcoop.lifetime(model, "count", seed=1, max_minutes=0.01)

@@ -14,9 +14,9 @@ _REFUSALS = {
     ),
     Doubt.DRIFT: ("still drifting: the level or the rate of loss had not settled", _MORE_TIME),
     Doubt.NO_MIXING: (
-        "states that do not mix: there are several metastable states, too many or too alike in "
-        "level to be measured one by one",
-        "Try a part of the landscape that holds one of them.",
+        "states that do not mix: there are several metastable states, too many or too alike to be "
+        "measured one by one",
+        "Try a part of the landscape that holds fewer of them.",
     ),
 }
 

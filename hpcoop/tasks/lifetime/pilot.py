@@ -16,7 +16,7 @@ from hpcoop.tasks.lifetime import rates
 from hpcoop.tasks.lifetime.ensemble import Design, Dynamics, Ensemble
 from hpcoop.tasks.lifetime.plan import LASTING, Doubt, Plan, Way
 from hpcoop.tasks.lifetime.routes import Route, neighbours
-from hpcoop.tasks.lifetime.states import State
+from hpcoop.tasks.lifetime.states import State, equal_patches
 
 NEGLIGIBLE = 1e-3  # a way is left out if its rate is below this share of 1 / lifetime
 _FIRST_FLOOR, _LOWEST_FLOOR, _REAR_FLOOR = 1e-6, 1e-270, 0.03
@@ -24,6 +24,7 @@ _FEWEST_ROUNDS = 24
 _FOLDS_PER_ROUND = 1.0
 _PATIENCE = 500  # windows of the survey, for the tip of one ensemble to stop moving out
 _SHORTEST_STAY = 0.5  # windows; a state that is left sooner is only a part of the way to another
+_MOST_RETURNS = 1.3  # the lifetime over the longest stay, beyond which reseeding is said to matter
 
 
 @dataclass
@@ -189,6 +190,8 @@ class Pilot:
             trial.is_steady, trial.elapsed = False, 0 if lower < floor else trial.elapsed
         if unseen:
             return None
+        if seen.sum(axis=1).min() > _MOST_RETURNS * rate and self._hides_order(dynamics):
+            return self.refusal(Doubt.NO_MIXING)
         ways = [
             self._way(trial, dynamics, seen[trial.home].sum())
             for trial in self.trials
@@ -196,6 +199,12 @@ class Pilot:
         ]
         metastable = rate * self.window < LASTING
         return Plan(self.states, ways, splits=True, metastable=metastable, bound=self.lasted)
+
+    def _hides_order(self, dynamics: Dynamics) -> bool:
+        """Whether a state stands for patterns that are not alike, as two patches out of four do."""
+        model = dynamics.engine.model
+        is_one_arc = model.graph.kind == "cycle"
+        return not is_one_arc and any(equal_patches(model, each) > 3 for each in self.states)
 
     def _way(self, trial: Trial, dynamics: Dynamics, leaving: float) -> Way:
         ticks = trial.ensemble.design.ticks

@@ -1,5 +1,6 @@
 """The two kinds of block of a simulated lifetime, each of which can be saved after any round."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -59,16 +60,21 @@ class Planning(_Rounds):
     key : array
         Of the random streams.
     method : str
-    budget : float
-        The rough CPU seconds after which it gives up.
+    seconds : pair of float
+        The rough CPU time that it is expected to take, and that after which it gives up.
     checkpoint : mapping of arrays, optional
     """
 
     def __init__(
-        self, dynamics: Dynamics, key: Key, method: str, budget: float, checkpoint: Arrays | None
+        self,
+        dynamics: Dynamics,
+        key: Key,
+        method: str,
+        seconds: tuple[float, float],
+        checkpoint: Arrays | None,
     ) -> None:
         super().__init__(dynamics, key)
-        self._method, self._budget = method, budget
+        self._method, (self._expected, self._budget) = method, seconds
         self._stage: Survey | Pilot | Plan
         if checkpoint:
             self._spent = restored(float, checkpoint, "spent")
@@ -79,8 +85,8 @@ class Planning(_Rounds):
 
     @property
     def progress(self) -> float:
-        # Its length is not known beforehand, so each stage only creeps towards its end.
-        return (isinstance(self._stage, Pilot) + self._spent / (self._spent + 20)) / 2
+        # Its length is only a guess, so this keeps pace with the work at first, and then creeps.
+        return self._spent / math.hypot(self._spent, self._expected)
 
     def checkpoint(self) -> Arrays:
         is_pilot = saved(isinstance(self._stage, Pilot), "is_pilot")

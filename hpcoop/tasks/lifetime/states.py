@@ -16,7 +16,8 @@ from scipy.spatial import distance
 from hpcoop.model import Model
 from hpcoop.tasks.lifetime.ensemble import Floats, Ints
 
-STARTS = 32  # the most walkers that are kept for ensembles to start from
+LOOKS = 16  # at the sites, in each half of a window
+_STARTS = 32  # the most walkers that are kept for ensembles to start from
 # The squared change of a walker's mean level between the halves of a window, over its variance, is
 # 1.5 for a random walk, and 8 relaxation times over the window for one that has settled.
 _SETTLED, _STRAYING = 0.4, 1.0
@@ -56,13 +57,13 @@ class Window:
         Its mean count of cooperators in each half, and the mean square, indexed [walker, column].
     counts : array
         Its count at the end.
-    patterns : array
-        The share of time for which each site cooperated, indexed [walker, half, site].
+    visits : array
+        In how many of the ``LOOKS`` each site cooperated, indexed [walker, half, site].
     """
 
     moments: Floats
     counts: Ints
-    patterns: NDArray[np.float32]
+    visits: NDArray[np.uint8]
 
 
 def settled_states(model: Model, window: Window, walkers: NDArray[Any]) -> list[State]:
@@ -70,10 +71,10 @@ def settled_states(model: Model, window: Window, walkers: NDArray[Any]) -> list[
     levels, is_typical = _levels(window)
     if levels.max() < 0:
         return []
-    kinds = kinds_of_sites(model)
+    kinds, patterns = kinds_of_sites(model), window.visits.astype(np.float32) / LOOKS
     sizes = np.bincount(kinds)
     averaging = sparse.csr_array((1 / sizes[kinds], (np.arange(kinds.size), kinds)))
-    shares = np.stack([half @ averaging for half in window.patterns.swapaxes(0, 1)], axis=1)
+    shares = np.stack([half @ averaging for half in patterns.swapaxes(0, 1)], axis=1)
     labels = _split_by_place(shares, levels)
     if np.mean(labels[levels >= 0] < 0) > _MOST_MOVED or _memory(shares, labels) > _MOST_MEMORY:
         return []
@@ -82,17 +83,17 @@ def settled_states(model: Model, window: Window, walkers: NDArray[Any]) -> list[
         members = np.flatnonzero(labels == label)
         mean = shares[members].mean(axis=(0, 1))[kinds]
         if labels.max() > 0:  # the way to another state depends on which of the like sites are held
-            images = _split_by_place(window.patterns[members], np.zeros(members.size, int))
+            images = _split_by_place(patterns[members], np.zeros(members.size, int))
             members = members[images == np.bincount(images + 1)[1:].argmax()]
         typical = members[is_typical[members]]
-        pattern = window.patterns[members].mean(axis=(0, 1), dtype=np.float64)
+        pattern = patterns[members].mean(axis=(0, 1), dtype=np.float64)
         states.append(State(some(walkers, typical if typical.size else members), pattern, mean))
     return states
 
 
 def some(walkers: NDArray[Any], members: Ints) -> NDArray[Any]:
     """``walkers`` from all over these ``members``, in an order whose every start is spread too."""
-    places = np.arange(min(STARTS, members.size)) * (np.sqrt(5) - 1) / 2 + 0.5
+    places = np.arange(min(_STARTS, members.size)) * (np.sqrt(5) - 1) / 2 + 0.5
     return walkers.take(members[(places % 1 * members.size).astype(int)], axis=1)
 
 
@@ -106,6 +107,14 @@ def kinds_of_sites(model: Model) -> Ints:
         for _ in range(rounds):
             colours = _mixed(colours + weights @ colours)
     return distinct.searchsorted(colours)
+
+
+def equal_patches(model: Model, state: State) -> int:
+    """Into how many patches the like sites fall that this ``state`` fills in different ways."""
+    kinds = kinds_of_sites(model)
+    differs = np.isin(kinds, kinds[np.abs(state.pattern - state.shares) > _APART])
+    links = model.graph.adjacency[differs][:, differs]
+    return int(csgraph.connected_components(links, directed=False)[0]) if differs.any() else 0
 
 
 def _hashed(values: Floats) -> NDArray[np.uint64]:

@@ -18,11 +18,10 @@ from hpcoop.engines.walkers import Mover
 from hpcoop.tasks.lifetime.ensemble import EVEN, Design, Dynamics, Ensemble, Floats, Ints
 from hpcoop.tasks.lifetime.plan import LASTING, Doubt, Plan, Way, is_one_sided
 from hpcoop.tasks.lifetime.routes import ALL_COOPERATE, Route
-from hpcoop.tasks.lifetime.states import State, Window, settled_states, some
+from hpcoop.tasks.lifetime.states import LOOKS, State, Window, settled_states, some
 
 MOST_STATES = 16
 _WALKERS, _CENTRES = 256, 64
-_LOOKS = 16  # at the sites in each half of a window, which has at least as many rounds
 _MOST_WINDOWS = 4  # with too many states, in the hope that the weaker ones will end
 _ENOUGH_EXITS = 20
 # Folds of e by which the survivors thin out. One walker in a lasting state would stop that at 6.
@@ -65,7 +64,7 @@ class Survey:
     sums: Floats
     visits: NDArray[np.uint8]
     ancestors: Ints
-    half: int = _LOOKS
+    half: int = LOOKS
     rounds: int = 0
     exits: int = 0
     thinning: float = 0.0
@@ -121,14 +120,14 @@ class Survey:
         self.sums, self.ancestors = self.sums[parents], self.ancestors[parents]
         self.sums[:, half] += counts
         self.sums[:, 2] += counts**2 / 2
-        if (self.rounds + 1) % (self.half // _LOOKS) == 0:
+        if (self.rounds + 1) % (self.half // LOOKS) == 0:
             self.visits, self.ancestors = self.visits[self.ancestors], np.arange(parents.size)
             self.visits[:, half] += dynamics.engine.cooperators(self.ensemble.states)
 
     def _end_window(
         self, dynamics: Dynamics, method: str, counts: Ints
     ) -> Plan | list[State] | None:
-        window = Window(self.sums / self.half, counts, self.visits.astype(np.float32) / _LOOKS)
+        window = Window(self.sums / self.half, counts, self.visits)
         states = settled_states(dynamics.engine.model, window, self.ensemble.states)
         design = self.ensemble.design
         loss, self.settled = self.exits / design.walkers, (self.settled + 1) * bool(states)

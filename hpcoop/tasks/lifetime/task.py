@@ -142,7 +142,8 @@ class LifetimeTask(Task):
             return _Solving(self.model, may_fail=self.method == "auto")
         key = stream_key(self.seed, self.model, "lifetime")
         if block[0] == 0:
-            return Planning(self._dynamics, key, self.request.method, block[1], checkpoint)
+            seconds = float(self.seconds(as_blocks([block]))[0]), block[1]
+            return Planning(self._dynamics, key, self.request.method, seconds, checkpoint)
         assert checkpoint, "an ensemble needs the plan"
         return Measuring(self._dynamics, key, block, checkpoint)
 
@@ -245,7 +246,9 @@ class LifetimeTask(Task):
             sums += [work.block(row)["sums"] for row in rows]
             found = estimate(plan, np.array(sums), factor, self.model.graph.size, target)
             status = _Status([], plan, found, count)
-            if not found.doubt and found.rel_error > target > found.lag / _LAG_SHARE:
+            if found.doubt == Doubt.LITTLE_FLUX:  # one lucky ensemble may be all that is wrong
+                count = min(2 * _FEWEST_ENSEMBLES, affordable)
+            elif not found.doubt and found.rel_error > target > found.lag / _LAG_SHARE:
                 excess = (found.rel_error**2 - found.lag**2) / (target**2 - found.lag**2)
                 count = min(math.ceil(1.3 * count * excess), affordable)
         return status
