@@ -40,6 +40,7 @@ from hpcoop.theory import exact
 from hpcoop.threads import Stop
 
 Rows = NDArray[np.float64]
+_MOST_SITES_KEPT = 1000  # a sweep's many tasks must not each keep the tables of a larger graph
 
 ROW_FIELDS = (
     *("index", "runs", "fixed", "unfinished", "steps", "fixed_steps"),
@@ -210,7 +211,9 @@ class FixationTask(Task):
             rho, fixation_time, absorption_time = exact.solve(self.model, self._invasion)
             rows[:, [FIXED, STEPS, FIXED_STEPS]] = rho, absorption_time, rho * fixation_time
             return Batch(blocks, {"rows": rows})
-        engine = copy.copy(self._engine)  # so that a sweep's many tasks do not each keep tables
+        engine = self._engine
+        if self.model.graph.size > _MOST_SITES_KEPT:
+            engine = copy.copy(engine)
         key, martingale = stream_key(self.seed, self.model, self._question), self.method != "count"
         count = engine.run_blocks(rows, key, self._max_steps, martingale, stop)
         return Batch(blocks[:count], {"rows": rows[:count]})

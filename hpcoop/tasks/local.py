@@ -23,6 +23,7 @@ from hpcoop.threads import Stop, checked_threads, map_on_threads
 
 _CHUNKS_PER_THREAD = 8
 _CHUNKS_FOR_PROGRESS = 64
+_SHORTEST_CHUNK = 0.03  # seconds, since each takes a millisecond or two to set up
 _NEWS_SECONDS = 0.2
 
 
@@ -70,7 +71,8 @@ def complete(
     while len(blocks := task.missing(work)):
         meter.expect(blocks)
         inputs = task.inputs(work) or None
-        count = _CHUNKS_PER_THREAD * threads if threads > 1 else 1
+        each = float(np.sum(task.seconds(blocks))) / (threads * _SHORTEST_CHUNK)
+        count = threads * int(np.clip(each, 1, _CHUNKS_PER_THREAD)) if threads > 1 else 1
         count = max(count, _CHUNKS_FOR_PROGRESS) if progress else count
         count = len(blocks) if task.checkpointed else min(count, len(blocks))
         chunks = [blocks[first::count] for first in range(count)]
