@@ -38,7 +38,13 @@ NAVIGATION = {
         "docs/api/analysis",
         "docs/api/theory",
     ],
-    "Methods": ["docs/methods", "docs/theory", "docs/analysis-methods", "docs/performance"],
+    "Methods": [
+        "docs/methods",
+        "docs/series-methods",
+        "docs/theory",
+        "docs/analysis-methods",
+        "docs/performance",
+    ],
     "Findings": ["docs/reproduction", "docs/rules"],
     "Developers": ["CONTRIBUTING", "docs/architecture"],
 }
