@@ -60,14 +60,22 @@ def call(request: Request) -> hpcoop.SeriesResult:
     return hpcoop.time_series(model, request.steps, request.trajectories, seed=1, threads=1)
 
 
+def steps_taken(found: hpcoop.SeriesResult) -> float:
+    """A trajectory takes no steps once it is absorbed, and the baseline is charged for none."""
+    ends = np.fmin(found.fixation_times, found.extinction_times)
+    return float(np.fmin(ends, found.times[-1]).sum())
+
+
 def baseline_step(request: Request, program: Path) -> float:
     """Seconds for one step: of textbook.c on a lattice, and of the plain engine elsewhere."""
     row = Row("series", request.graph, 0, min(request.steps, _BASELINE_STEPS), request.w)
     model = papers_model(row)
     if model.graph.kind not in ("cycle", "torus"):
         engines.SERIES_ENGINES = [engines.PlainSeries]
-        call(request._replace(trajectories=1, steps=1))
-        return timed(partial(call, request._replace(trajectories=1)))[0] / request.steps
+        # The set-up is taken off, or the baseline would be charged for it once for each series.
+        setup, _ = timed(partial(call, request._replace(trajectories=1, steps=1)))
+        seconds, found = timed(partial(call, request._replace(trajectories=1)))
+        return (seconds - setup) / steps_taken(found)
     if model.graph.size < _SMALL_GRAPH:
         row = row._replace(work="steps", baseline_amount=5e5)
     return textbook(row, model, program)
@@ -81,8 +89,6 @@ def measure(request: Request, program: Path) -> str:
     engines.SERIES_ENGINES = every_engine
     seconds, found = timed(partial(call, request), repeats=2)
     peak, step = peak_megabytes(), baseline_step(request, program)
-    # A trajectory takes no steps once it is absorbed, and the baseline is charged for none.
-    ends = np.fmin(np.fmin(found.fixation_times, found.extinction_times), request.steps)
     cells = (
         f"{request.trajectories:,} series of {short(request.steps)} steps",
         request.graph,
@@ -91,7 +97,7 @@ def measure(request: Request, program: Path) -> str:
         rounded(step * 1e9),
         rounded(seconds),
         rounded(seconds / request.trajectories / step),
-        f"{rounded(step * ends.sum() / seconds)}x",
+        f"{rounded(step * steps_taken(found) / seconds)}x",
         f"{peak:.0f}",
     )
     return f"| {' | '.join(cells)} |"
