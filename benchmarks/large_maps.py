@@ -7,18 +7,13 @@ given in steps of textbook.c on torus:150x150, which is timed just before and af
 
 import argparse
 import multiprocessing
-import os
-import platform
-import resource
 import subprocess
-import sys
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from speed import processor
+from speed import built_textbook, heading, peak_megabytes, processor
 
 import hpcoop
 from hpcoop import landscapes
@@ -49,6 +44,7 @@ ROWS = [
     Row("torus:500x500", "blocks of 10"),
     Row("torus:500x500", "blocks of 50"),
     Row("torus:500x500", "correlated over 10"),
+    Row("grid:500x500", "correlated over 10"),
     Row("torus:2000x2000", "segregated"),
     # A hub's accumulated costs would make its fitness negative at the paper's w.
     Row("scale-free:100000", "random", (("payoffs", "averaged"), ("w", 0.1)), 3e-3),
@@ -65,18 +61,17 @@ def baseline_step(program: Path) -> float:
     return float(output[-1]) / float(output[-2])
 
 
-def measure(row: Row, program: Path) -> str:
-    small = hpcoop.Model("torus:200x200", **PAPER)
-    hpcoop.fixation_probability(small, "martingale", 5000, seed=1, threads=1, target=200)
+def measure(row: Row, program: Path, seed: int) -> str:
+    for small in ("torus:200x200", "grid:200x200"):  # to compile both kernels
+        model = hpcoop.Model(small, **PAPER)
+        hpcoop.fixation_probability(model, "martingale", 5000, seed=1, threads=1, target=200)
     graph = hpcoop.as_graph(row.graph)
     model = hpcoop.Model(graph, LANDSCAPES[row.landscape](graph), **PAPER | dict(row.options))
     request: dict[str, Any] = {"rel_error": row.rel_error, "target": 1000}
     before, began = baseline_step(program), time.process_time()
-    found = hpcoop.fixation_probability(model, seed=1, threads=1, **request)
+    found = hpcoop.fixation_probability(model, seed=seed, threads=1, **request)
     seconds = time.process_time() - began
     step = (before + baseline_step(program)) / 2
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    peak /= 1024 if sys.platform == "darwin" else 1
     forecast = FixationTask(model, FixationRequest(**request), 1).cost().seconds
     cells = [
         *(
@@ -87,7 +82,7 @@ def measure(row: Row, program: Path) -> str:
             f"{found.runs:,}",
         ),
         *(f"{seconds:.1f}", f"{forecast:.1f}", f"{step * 1e9:.1f}", f"{seconds / step:.1e}"),
-        f"{peak:.0f}",
+        f"{peak_megabytes():.0f}",
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -95,20 +90,17 @@ def measure(row: Row, program: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-k", default="", metavar="TEXT", help="only rows whose names have this")
-    wanted = parser.parse_args().k
-    print(f"{processor()}\n")
-    columns = "graph, landscape, error, chance, runs, CPU s, forecast s, step ns, in steps, peak MB"
-    print(f"| {columns.replace(',', ' |')} |\n{'| --- ' * 10}|")
-    with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder, "textbook"), Path(__file__).with_name("textbook.c")
-        flag = "-mcpu" if platform.machine() in ("arm64", "aarch64") else "-march"
-        compiler = os.environ.get("CC", "cc")
-        subprocess.run([compiler, "-O3", f"{flag}=native", "-o", program, source], check=True)
-        fresh = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool:
-            for row in ROWS:
-                if wanted in f"{row.graph} {row.landscape}":
-                    print(pool.submit(measure, row, program).result(), flush=True)
+    parser.add_argument(
+        "--seed", type=int, default=1, help="the runs that a row needs vary with it"
+    )
+    arguments = parser.parse_args()
+    print(processor())
+    heading("graph, landscape, error, chance, runs, CPU s, forecast s, step ns, in steps, peak MB")
+    fresh = multiprocessing.get_context("spawn")
+    with built_textbook() as program, ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool:
+        for row in ROWS:
+            if arguments.k in f"{row.graph} {row.landscape}":
+                print(pool.submit(measure, row, program, arguments.seed).result(), flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcoop.engines.advantage import Advantage
+from hpcoop.engines.advantage import advantage_of
 from hpcoop.engines.event_costs import outlook
 from hpcoop.model import Model
 from hpcoop.model.invasion import invasion_of
@@ -244,7 +244,7 @@ def _forecast(tasks: list[FixationTask]) -> float:
 def _stalling(model: Model) -> tuple[bool, str]:
     """Whether an established lineage is forecast to stop short of fixation, and that in words."""
     invasion = invasion_of(model)
-    advantage = Advantage(model, invasion)
+    advantage = advantage_of(model, invasion.mutant, invasion.target)
     may_stall = outlook(model, invasion, advantage).stalled_seconds > 0
     share = float(np.mean(advantage.when_common < 0))
     where = f"defectors have the edge on {math.ceil(100 * share)}% of the sites"

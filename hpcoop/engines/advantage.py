@@ -1,4 +1,4 @@
-"""The mutant's advantage at each site, from the pair approximation.
+"""The mutant's advantage at each site, from the pair approximation of ``selection``.
 
 Where a mutant competes with a resident, a share x of its neighbours are mutants, and a share y
 of the resident's. The difference x - y is their relatedness, which the rule and the graph decide.
@@ -8,17 +8,15 @@ a lineage of n sites with advantage s is lost with a chance near exp(-s n).
 This only shapes potentials and forecasts, so a poor guess costs time and never accuracy.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from hpcoop.engines.front_tables import mutant_scores
+from hpcoop.engines.selection import neutral_drift, neutral_rates
 from hpcoop.model import Model
 from hpcoop.model.fitness import Scores, by_site
-from hpcoop.model.invasion import Invasion
-from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.space.graphs import Graph
 
 Floats = NDArray[np.float64]
@@ -29,41 +27,48 @@ _WIDEST_LOG_FITNESS = 10.0
 class Advantage:
     """Local guesses for one invasion.
 
-    Among equals, site i replaces its neighbour j at a rate ``sending[i] * A_ij * receiving[j]``.
-
     Parameters
     ----------
     model : Model
-    invasion : Invasion
+    mutant : int
+        1 for a cooperator.
+    target : int
+        The number of mutants at which a run succeeds.
 
     Attributes
     ----------
     when_rare, when_common : array
         The advantage at each site, while the lineage is small and once it holds most sites nearby.
+    sending, holding : array
+        As in ``neutral_rates``, at the fitness that is typical of each site.
+    neutral_value : array
+        ``value`` as it would be if all sites were equally fit.
+    mutual_gain : array
+        What a site's reproductive value gains, as a share, from each ring of mutants around it.
     contrast : float
         By how much one neighbour's type typically changes the logarithm of fitness.
     """
 
-    def __init__(self, model: Model, invasion: Invasion) -> None:
+    def __init__(self, model: Model, mutant: int, target: int) -> None:
         self.graph = graph = model.graph
-        scores, returning = _scores_by_site(model, invasion.mutant), _return_chances(graph)
-        self.is_exponential, degrees = scores.exponential, graph.degrees
-        self._relatedness: Floats | float = returning * (model.rule == DEATH_BIRTH)
-        self._strength: Floats | float = 1.0
-        if model.rule == IMITATION:
-            self._relatedness = returning * degrees / (degrees + 2)
-            self._strength = (degrees + 2) / (degrees + 1)
+        scores, drift = _scores_by_site(model, mutant), neutral_drift(graph, model.rule)
+        self.is_exponential, returning = scores.exponential, drift.return_chances
+        self.neutral_value = drift.values * graph.size
+        self._strength = drift.near + drift.far
+        self._relatedness = returning * (drift.far / self._strength)
         # On a tree y is this low while mutants are rare. In a plane they clump, which raises it.
         on_tree = returning - self._relatedness * (1 - returning)
-        clumping = max(0.55 if is_planar(graph) else 0.1, 0.6 * invasion.target / graph.size)
+        clumping = max(0.55 if is_planar(graph) else 0.1, 0.6 * target / graph.size)
         share = on_tree + clumping * ((1 - self._relatedness) / 2 - on_tree)
         self.when_rare, log_fitness = self._at(scores, share)
         self.when_common, _ = self._at(scores, 1 - self._relatedness - share)
-        self.sending, self.receiving = _neutral_rates(model, log_fitness)
-        reach = np.abs(scores.gain).mean(axis=0) * returning
-        self.contrast = float(
-            np.mean(reach if self.is_exponential else reach / np.exp(log_fitness))
-        )
+        relative = log_fitness - log_fitness.mean()
+        fitness = np.exp(np.clip(relative, -_WIDEST_LOG_FITNESS, _WIDEST_LOG_FITNESS))
+        self.sending, self.holding = neutral_rates(graph, model.rule, fitness)
+        gain = scores.gain if self.is_exponential else scores.gain / np.exp(log_fitness)
+        # A value grows with the site's own fitness, and with its neighbours' if they claim it.
+        self.mutual_gain = gain.mean(axis=0) * (1 + drift.far) / 2
+        self.contrast = float(np.mean(np.abs(gain) * returning))
 
     def _at(self, scores: Scores, share: Floats) -> tuple[Floats, Floats]:
         """The advantage and the mean log fitness, if the resident has that share of mutants."""
@@ -77,7 +82,7 @@ class Advantage:
     @cached_property
     def value(self) -> Floats:
         """Each site's reproductive value: its chance to take over among equals, times N."""
-        value = self.sending / self.receiving
+        value = self.sending * self.holding
         return value / value.mean()
 
     @cached_property
@@ -86,19 +91,33 @@ class Advantage:
 
         Unequal reproductive values add drift, so this is per unit of value and weakened by them.
         """
-        links, degrees, nearby = self.graph.adjacency, self.graph.degrees, self.when_rare
-        for _ in range(3):
-            nearby = (nearby + links @ nearby / degrees) / 2
+        nearby = self.smoothed(self.when_rare, 3)
         return nearby * (self.over_flips(self.value) / self.over_flips(self.value**2))
 
     @cached_property
     def turnover(self) -> Floats:
         """The rate at which each site is replaced, among equals."""
-        return self.receiving * (self.graph.adjacency @ self.sending)
+        return self.graph.adjacency @ self.sending / self.holding
+
+    def smoothed(self, values: Floats, steps: int, staying: float = 0.5) -> Floats:
+        """The mean of the values at the end of a random walk, which stays put with that chance."""
+        moving, values = (1 - staying) / self.graph.degrees, values.copy()
+        for _ in range(steps):
+            moved = self.graph.adjacency @ values
+            moved *= moving
+            values *= staying
+            values += moved
+        return values
 
     def over_flips(self, values: NDArray[np.number]) -> float:
         """The mean of one value for each site, weighted by how often the site is replaced."""
         return float(np.average(values, weights=self.turnover))
+
+
+@lru_cache(maxsize=1)
+def advantage_of(model: Model, mutant: int, target: int) -> Advantage:
+    """The latest ``Advantage`` is kept, since a forecast and then the potentials both need it."""
+    return Advantage(model, mutant, target)
 
 
 def _scores_by_site(model: Model, mutant: int) -> Scores:
@@ -108,25 +127,6 @@ def _scores_by_site(model: Model, mutant: int) -> Scores:
     return scores._replace(gain=np.broadcast_to(gain, scores.alone.shape))
 
 
-def _return_chances(graph: Graph) -> Floats:
-    """The chance that a random walk from each site is back after two steps."""
-    links = graph.adjacency
-    squares = sparse.csr_array((links.data**2, links.indices, links.indptr), links.shape)
-    return squares @ (1 / graph.degrees) / graph.degrees
-
-
 def is_planar(graph: Graph) -> bool:
     """Whether sites lie in a plane, where a lineage forms a clump."""
     return graph.grid is not None or graph.positions is not None
-
-
-def _neutral_rates(model: Model, log_fitness: Floats) -> tuple[Floats, Floats]:
-    """``sending`` and ``receiving``, if both types have this fitness at each site."""
-    links, degrees = model.graph.adjacency, model.graph.degrees
-    relative = log_fitness - log_fitness.mean()
-    fitness = np.exp(np.clip(relative, -_WIDEST_LOG_FITNESS, _WIDEST_LOG_FITNESS))
-    if model.rule == BIRTH_DEATH:
-        return fitness / degrees, np.full(degrees.size, 1 / fitness.mean())
-    if model.rule == PAIRWISE:  # F_i / (F_i + F_j) is near sqrt(F_i / F_j) / 2
-        return np.sqrt(fitness), 0.5 / (degrees * np.sqrt(fitness))
-    return fitness, 1 / (links @ fitness + fitness * (model.rule == IMITATION))

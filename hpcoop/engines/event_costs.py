@@ -111,8 +111,8 @@ def _stall(advantage: Advantage, target: int) -> tuple[float, float]:
         return 0.0, 0.0
     else:
         # A refuge must be wider than the distance that a lineage wanders before selection tells.
-        for _ in range(math.ceil(min(2 / handicap, 3e7 / graph.adjacency.nnz))):
-            common = 0.1 * common + 0.9 * (graph.adjacency @ common) / graph.degrees
+        steps = math.ceil(min(2 / handicap, 3e7 / graph.adjacency.nnz))
+        common = advantage.smoothed(common, steps, staying=0.1)
         front, barrier = 3 * math.sqrt(graph.size), -common.clip(None, 0).sum()
     barrier = min(barrier, rare.clip(0).sum() / 2, 100)
     return (front, 20 / handicap * math.expm1(barrier)) if barrier > 0.1 else (0.0, 0.0)

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.engines.advantage import Advantage, is_planar
+from hpcoop.engines.advantage import advantage_of, is_planar
 from hpcoop.engines.front_tables import build_tables
 from hpcoop.engines.guide import build_guide
 from hpcoop.kernels.front import Front
-from hpcoop.kernels.front_runs import Guide
+from hpcoop.kernels.front_guide import Guide
 from hpcoop.model import Model
 from hpcoop.model.invasion import Invasion
 
@@ -33,7 +33,7 @@ class Setup:
         with self._lock:
             if name not in self._guides:
                 self._guides.clear()
-                advantage = Advantage(self.model, invasion)
+                advantage = advantage_of(self.model, invasion.mutant, invasion.target)
                 self._guides[name] = build_guide(self.tables.network, advantage, invasion)
             return self._guides[name]
 

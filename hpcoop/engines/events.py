@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hpcoop.engines.advantage import Advantage
+from hpcoop.engines.advantage import advantage_of
 from hpcoop.engines.base import Key, RunCosts, RunEngine
 from hpcoop.engines.event_costs import GUIDED_OVER_COUNTED, Outlook, outlook, setup_seconds
 from hpcoop.engines.event_setup import cumulative_chances, setup_of
 from hpcoop.engines.forecast import Forecast
 from hpcoop.engines.guide import UNGUIDED
 from hpcoop.kernels import front_runs
-from hpcoop.kernels.front_runs import LARGEST_LOST, POTENTIALS, SQUARES, Guide, Runs
+from hpcoop.kernels.front_guide import POTENTIALS, Guide
+from hpcoop.kernels.front_lineages import new_stack
+from hpcoop.kernels.front_runs import LARGEST_LOST, SQUARES, Runs
 from hpcoop.kernels.tally import DRIFT, FIXED, INDEX, RUNS, SMALLEST_BLOCK, UNFINISHED
 from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
@@ -23,7 +25,7 @@ Sites = NDArray[np.int64]
 
 _RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)  # those that the kernels know
 _FEWEST_MAX_STEPS = 3_000_000
-_FOLLOWED_IN_A_BLOCK = 0.25  # about how many safe lineages a small block follows to their end
+_FOLLOWED_IN_A_BLOCK = 0.4  # about how many safe lineages a small block follows to their end
 
 
 class SiteScores(NamedTuple):
@@ -43,7 +45,7 @@ class Losses(NamedTuple):
 
 
 class EventRuns(RunEngine):
-    name, version = "events", 1
+    name, version = "events", 2
     runs_are_independent = False  # they are, but a binomial error bar cannot allow for weights
 
     def is_supported(self) -> bool:
@@ -51,7 +53,8 @@ class EventRuns(RunEngine):
 
     @cached_property
     def outlook(self) -> Outlook:
-        return outlook(self.model, self.invasion, Advantage(self.model, self.invasion))
+        advantage = advantage_of(self.model, self.invasion.mutant, self.invasion.target)
+        return outlook(self.model, self.invasion, advantage)
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -155,9 +158,12 @@ class EventRuns(RunEngine):
             cumulative=cumulative_chances(invasion),
             site_of_row=sites,
             heaviest=self._heaviest(guide, rows[:, RUNS], sites),
+            stack=new_stack(invasion.target),
         )
+        is_simple = front_runs.is_simple.py_func(network, edges)
+        run = front_runs.run_simple_blocks if is_simple else front_runs.run_blocks
         with setup.borrowed_front() as front:
-            return front_runs.run_blocks(network, edges, front, guide, runs, key, rows, stop.flag)
+            return run(network, edges, front, guide, runs, key, rows, stop.flag)
 
     def _heaviest(self, guide: Guide, sizes: Floats, sites: Sites) -> Floats:
         """The greatest weight in each row. Short requests have small blocks, and low weights."""

@@ -14,6 +14,7 @@ from hpcoop.model.parameters import BIRTH_DEATH, RULES
 Floats = NDArray[np.float64]
 _CLASS_RATIO = 1.5  # between the bounds of one class of edges and the next
 _MOST_CLASSES = 16
+_EVEN_WITHIN = 1.1  # one bound serves both ends of each edge if it raises their sum no more
 _PLAIN_ARRAY: Final = ("C", "W")  # Numba would compile again for any other layout
 
 
@@ -30,6 +31,7 @@ class FrontTables(NamedTuple):
         count = self.edges.weight.size
         return Front(
             is_mutant=np.zeros(len(self.resident_score), np.uint8),
+            mutant_neighbours=np.zeros(len(self.resident_score), np.uint8),
             score=self.resident_score.copy(),
             edges=np.zeros(count + 1, np.uint32),
             place=np.zeros(count, np.uint32),
@@ -60,9 +62,12 @@ def build_tables(model: Model, mutant: int) -> FrontTables:
     graph, links = model.graph, model.graph.adjacency
     assert links.has_sorted_indices
     alone, gain, exponential = mutant_scores(model, mutant)
+    counts = np.diff(links.indptr)
     network = Network(
         rule=RULES.index(model.rule),
         exponential=exponential,
+        weighted=bool((links.data != 1).any()),
+        links_each=int(counts[0]) if counts.min() == counts.max() else 0,
         first_link=_unsigned(links.indptr),
         neighbour=_unsigned(links.indices),
         weight=np.require(links.data, requirements=_PLAIN_ARRAY),
@@ -77,6 +82,7 @@ def build_tables(model: Model, mutant: int) -> FrontTables:
         class_of=np.zeros(count, np.uint8),
         class_bound=np.empty(0),
         class_start=np.empty(0, np.int64),
+        are_even=False,
         top_score=0.0,
     )
     score, extremes = np.array(alone.T, order="C"), np.empty((graph.size, 2))
@@ -93,8 +99,11 @@ def _unsigned(indices: NDArray[np.integer]) -> NDArray[np.uint32]:
     return np.require(indices, np.int32, _PLAIN_ARRAY).view(np.uint32)
 
 
-def _in_classes(edges: Edges, bounds: Floats) -> Edges:
+def _in_classes(edges: Edges, by_end: Floats) -> Edges:
     """Group the edges by their bounds. ``Front.edges`` leaves its first place unused."""
+    bounds, even = by_end[0] + by_end[1], 2 * np.maximum(*by_end)
+    if even.sum() <= _EVEN_WITHIN * bounds.sum():
+        bounds, edges = even, edges._replace(are_even=True)
     top = float(bounds.max())
     if bounds.min() * _CLASS_RATIO > top:
         return edges._replace(class_bound=np.array([top]), class_start=np.ones(1, np.int64))

@@ -13,6 +13,8 @@ site gain the share B if all of its neighbours cooperate. Then a cooperator's ra
     -C (N - 2) + B (N p - 2)        if they are two steps apart (death-birth),
 
 and imitation mixes the two. If B depends on the site's own type, g is linear in x.
+
+This is the view of a whole population. ``advantage`` takes the same rates and weights to one site.
 """
 
 from functools import lru_cache
@@ -38,6 +40,8 @@ class NeutralDrift(NamedTuple):
     effective_size: float
     slowdown: float  # of drift, against death-birth on a regular graph
     return_chances: Floats  # p at each site
+    near: Floats | float  # the weight of rivals that are neighbours
+    far: Floats | float  # and of those that are two steps apart
 
 
 class Selection(NamedTuple):
@@ -46,6 +50,30 @@ class Selection(NamedTuple):
     rate: float
     slope: float
     local_rates: Floats  # what ``rate`` would be if all sites were like this one
+
+
+def neutral_rates(graph: Graph, rule: str, fitness: Floats) -> tuple[Floats, Floats]:
+    """Among equals, i replaces its neighbour j at the rate ``sending[i] * A_ij / holding[j]``.
+
+    Parameters
+    ----------
+    graph : Graph
+        The sites and their links.
+    rule : str
+        The update rule.
+    fitness : array
+        The fitness that both types have at each site.
+
+    Returns
+    -------
+    sending, holding : array
+        Their product is in proportion to the site's reproductive value.
+    """
+    if rule == BIRTH_DEATH:
+        return fitness / graph.degrees, np.full(graph.size, fitness.mean())
+    if rule == PAIRWISE:  # F_i / (F_i + F_j) is near sqrt(F_i / F_j) / 2
+        return np.sqrt(fitness), 2 * graph.degrees * np.sqrt(fitness)
+    return fitness, graph.adjacency @ fitness + fitness * (rule == IMITATION)
 
 
 @lru_cache(maxsize=8)
@@ -60,16 +88,13 @@ def neutral_drift(graph: Graph, rule: str) -> NeutralDrift:
         The update rule.
     """
     links, degrees = graph.adjacency, graph.degrees
-    # ``replaced`` is how often a site takes a neighbour's type in N steps.
-    values, replaced = degrees, np.ones(graph.size)
-    if rule == BIRTH_DEATH:
-        values, replaced = degrees.min() / degrees, links @ (1 / degrees)
-    elif rule == IMITATION:
-        values, replaced = degrees + 1, degrees / (degrees + 1)
-    elif rule == PAIRWISE:
-        replaced /= 2
-    values = values / values.sum()
-    flux = values * replaced
+    sending, holding = neutral_rates(graph, rule, np.ones(graph.size))
+    values = sending * holding / np.sum(sending * holding)
+    flux = values * (links @ sending / holding)
+    near: Floats | float = float(rule != DEATH_BIRTH)
+    far: Floats | float = float(rule == DEATH_BIRTH)
+    if rule == IMITATION:
+        near, far = 2 / (degrees + 1), degrees / (degrees + 1)
     variance = float(np.sum(flux * values))
     return NeutralDrift(
         values=values,
@@ -77,6 +102,8 @@ def neutral_drift(graph: Graph, rule: str) -> NeutralDrift:
         effective_size=float(flux.sum()) / variance,
         slowdown=max(1.0, 1 / (graph.size * variance)),
         return_chances=links.power(2) @ (1 / degrees) / degrees,
+        near=near,
+        far=far,
     )
 
 
@@ -92,13 +119,7 @@ def selection_on(model: Model, mutant: int) -> Selection:
     """
     graph, drift = model.graph, neutral_drift(model.graph, model.rule)
     cost, benefit, synergy = _effects(model)
-    size, back = drift.effective_size, drift.return_chances
-    near: Floats | float = 1.0  # the weights of the two formulas above
-    far: Floats | float = 0.0
-    if model.rule == DEATH_BIRTH:
-        near, far = 0.0, 1.0
-    elif model.rule == IMITATION:
-        near, far = 2 / (graph.degrees + 1), graph.degrees / (graph.degrees + 1)
+    size, back, near, far = drift.effective_size, drift.return_chances, drift.near, drift.far
     rates = near * (-cost * (size - 1) - benefit)
     rates += far * (-cost * (size - 2) + benefit * (size * back - 2))
     # The factor makes it exact for constant selection under birth-death on regular graphs.

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import inlined
 from hpcoop.kernels.plain import BIRTH_DEATH, IMITATION, PAIRWISE
-from hpcoop.kernels.random import Generator, draw, fraction, split
+from hpcoop.kernels.random import ONE, Generator, draw, fraction, split
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
@@ -38,6 +38,8 @@ class Network(NamedTuple):
 
     rule: int
     exponential: bool  # whether fitness is exp(score), and not the score itself
+    weighted: bool  # whether any weight is other than 1
+    links_each: int  # the number of links of every site, or 0 if that varies
     first_link: Indices
     neighbour: Indices
     weight: Floats
@@ -56,6 +58,7 @@ class Edges(NamedTuple):
     class_of: NDArray[np.uint8]
     class_bound: Floats
     class_start: NDArray[np.int64]  # where each class begins in ``Front.edges``
+    are_even: bool  # whether half of an edge's bound is a bound for each of its flips
     top_score: float  # birth-death's bounds count this score as a fitness of 1
 
 
@@ -63,6 +66,7 @@ class Front(NamedTuple):
     """The state of one population."""
 
     is_mutant: NDArray[np.uint8]
+    mutant_neighbours: NDArray[np.uint8]  # of each site; a hub's count may wrap round
     score: Floats  # (sites, 2): as the type that the site holds, and as the other type
     edges: Indices  # those on the front, class by class
     place: Indices  # where each edge of the front is in that list
@@ -73,12 +77,27 @@ class Front(NamedTuple):
 class Event(NamedTuple):
     """An edge of the front, and what happens there."""
 
-    mutant_site: int
-    resident_site: int
-    gain: float  # unbiased for the chance that the mutant takes the resident's site
-    loss: float  # and for the reverse
-    flipped: int  # the site that is to change its type, or -1
+    one: np.uint32
+    other: np.uint32
+    one_chance: float  # unbiased for the chance that this end flips
+    other_chance: float
+    flips: bool
+    site: np.uint32  # the end that is to change its type, if the event flips one
     steps: float
+    # For any quantity that edges have, this edge's times ``edge_scale`` is unbiased for the sum
+    # over the front times ``front_scale``. Both are 0 if the edge was not picked by its bound.
+    edge_scale: float
+    front_scale: float
+
+
+@inlined
+def links_of(network: Network, site: int) -> tuple[np.uint64, np.uint64]:
+    """The first link of a site, and how many it has."""
+    at, each = np.uint64(site), np.uint64(network.links_each)
+    if each:
+        return at * each, each
+    first = np.uint64(network.first_link[at])
+    return first, network.first_link[at + ONE] - first
 
 
 @inlined
@@ -97,9 +116,10 @@ def has_claims(network: Network) -> bool:
 def claims_to(network: Network, score: Floats, site: int, reference: float) -> float:
     """The sum of all claims to a site."""
     total = fitness(network, score[site, 0], reference) if network.rule == IMITATION else 0.0
-    for link in range(network.first_link[site], network.first_link[site + 1]):
-        rival = score[network.neighbour[link], 0]
-        total += network.weight[link] * fitness(network, rival, reference)
+    first, count = links_of(network, site)
+    for link in range(first, first + count):
+        claim = fitness(network, score[network.neighbour[link], 0], reference)
+        total += network.weight[link] * claim if network.weighted else claim
     return total
 
 
@@ -119,7 +139,7 @@ def _rate(network: Network, front: Front, site: int, parent: int, weight: float)
 @inlined
 def thinning_at(network: Network, site: int) -> float:
     """One over the share of the events at a site for which its rate is worked out."""
-    links = np.int64(network.first_link[site + 1]) - np.int64(network.first_link[site])
+    links = np.int64(links_of(network, site)[1])
     return links / HUB_LINKS if links > HUB_LINKS and has_claims(network) else 1.0
 
 
@@ -140,13 +160,6 @@ def _sampled_rate(
 
 
 @inlined
-def _oriented(edges: Edges, front: Front, edge: int) -> tuple[np.int64, np.int64]:
-    """The mutant end of an edge of the front, and the resident end."""
-    first = front.is_mutant[edges.ends[edge, 0]] & 1
-    return np.int64(edges.ends[edge, first ^ 1]), np.int64(edges.ends[edge, first])
-
-
-@inlined
 def front_size(edges: Edges, front: Front) -> int:
     """The number of edges on the front."""
     size = 0
@@ -164,8 +177,9 @@ def proposed_event(
     for group in range(edges.class_start.size):
         size = front.class_end[group] - edges.class_start[group]
         total_bound += size * edges.class_bound[group]
-    generator, spare_bits = draw(generator)
-    picked = 0
+    picked, spare_bits = 0, ONE
+    if not 0 < network.links_each <= HUB_LINKS:
+        generator, spare_bits = draw(generator)
     if edges.class_start.size > 1:
         generator, bits = draw(generator)
         height, below = fraction(bits) * total_bound, 0.0
@@ -177,14 +191,24 @@ def proposed_event(
     start = edges.class_start[picked]
     offset, bits = split(bits, front.class_end[picked] - start)
     edge = front.edges[np.uint64(start + offset)]
-    mutant, resident = _oriented(edges, front, edge)
-    weight, bound = edges.weight[edge], edges.class_bound[picked] * front.total[SCALE]
-    up, gain = _sampled_rate(network, front, resident, mutant, weight, spare_bits)
-    down, loss = _sampled_rate(network, front, mutant, resident, weight, spare_bits)
-    height = fraction(bits) * bound
-    flipped = mutant + (resident - mutant) * (height < up) if height < up + down else -1
-    steps = front.total[TOTAL] / (total_bound * front.total[SCALE])
-    return generator, Event(mutant, resident, gain / bound, loss / bound, flipped, steps)
+    side = bits >> np.uint64(63) if edges.are_even else np.uint64(0)
+    one, other = edges.ends[edge, side], edges.ends[edge, side ^ ONE]
+    weight = edges.weight[edge] if network.weighted else 1.0
+    one_rate, one_mean = _sampled_rate(network, front, one, other, weight, spare_bits)
+    other_rate, other_mean = _sampled_rate(network, front, other, one, weight, spare_bits)
+    scale = front.total[SCALE] if network.rule == BIRTH_DEATH else 1.0
+    bound = edges.class_bound[picked] * scale
+    if edges.are_even:  # the site is known before its rate, so the processor can go ahead with it
+        site, flips = one, fraction(bits << ONE) * bound < 2 * one_rate
+    else:
+        height = fraction(bits) * bound
+        site, flips = one if height < one_rate else other, height < one_rate + other_rate
+    edge_scale, front_scale = 1 / bound, 1 / (total_bound * scale)
+    one_chance, other_chance = one_mean * edge_scale, other_mean * edge_scale
+    steps = front.total[TOTAL] * front_scale
+    return generator, Event(
+        one, other, one_chance, other_chance, flips, site, steps, edge_scale, front_scale
+    )
 
 
 @inlined
@@ -192,25 +216,29 @@ def certain_event(
     network: Network, edges: Edges, front: Front, generator: Generator
 ) -> tuple[Generator, Event]:
     """The next flip, from all rates on the front. If they are all zero, it takes for ever."""
-    total_rate, event = 0.0, Event(0, 0, 0.0, 0.0, -1, math.inf)
+    total_rate, choice = 0.0, (np.uint32(0), np.uint32(0), 0.0)
     for group in range(edges.class_start.size):
         for place in range(edges.class_start[group], front.class_end[group]):
             edge = front.edges[place]
-            mutant, resident = _oriented(edges, front, edge)
-            up = _rate(network, front, resident, mutant, edges.weight[edge])
-            both = up + _rate(network, front, mutant, resident, edges.weight[edge])
+            one, other = edges.ends[edge, 0], edges.ends[edge, 1]
+            one_rate = _rate(network, front, one, other, edges.weight[edge])
+            other_rate = _rate(network, front, other, one, edges.weight[edge])
+            both = one_rate + other_rate
             total_rate += both
             generator, bits = draw(generator)
             height = fraction(bits) * total_rate
-            if height < both:  # this edge displaces the choice among those before it
-                flipped = resident if height < up else mutant
-                event = Event(mutant, resident, up / both, 1 - up / both, flipped, 0.0)
-    mutant, resident, gain, loss, flipped, _ = event
-    return generator, Event(mutant, resident, gain, loss, flipped, front.total[TOTAL] / total_rate)
+            # This edge may displace the choice among those before it.
+            if height < one_rate:
+                choice = one, other, one_rate / both
+            elif height < both:
+                choice = other, one, other_rate / both
+    site, other, chance = choice
+    flips, steps = total_rate > 0, front.total[TOTAL] / total_rate
+    return generator, Event(site, other, chance, 1 - chance, flips, site, steps, 0.0, 0.0)
 
 
 @inlined
-def flip(network: Network, edges: Edges, front: Front, site: int) -> None:
+def flip(network: Network, edges: Edges, front: Front, site: np.uint32) -> None:
     """Give a site the other type. Scores are rounded so that flipping back restores them."""
     now = front.is_mutant[site] ^ 1
     front.is_mutant[site] = now
@@ -219,30 +247,40 @@ def flip(network: Network, edges: Edges, front: Front, site: int) -> None:
     if network.rule == BIRTH_DEATH:
         _add_to_total(network, front, before, front.score[site, 0])
     sign, last_column = 2.0 * now - 1.0, (edges.gift.shape[1] - 1) & 1
-    for link in range(network.first_link[site], network.first_link[site + 1]):
-        other = network.neighbour[link]
+    first, count = links_of(network, site)
+    has_one_class, end = edges.class_start.size == 1, front.class_end[0]
+    for link in range(first, first + count):
+        other, edge = network.neighbour[link], edges.of_link[link]
         held = front.is_mutant[other] & 1
-        before = front.score[other, 0]
+        before, as_other = front.score[other, 0], front.score[other, 1]
+        as_other += sign * edges.gift[link, (held ^ 1) & last_column]
         front.score[other, 0] = before + sign * edges.gift[link, held & last_column]
-        front.score[other, 1] += sign * edges.gift[link, (held ^ 1) & last_column]
+        front.score[other, 1] = as_other
+        front.mutant_neighbours[other] += 2 * now - 1
         if network.rule == BIRTH_DEATH:
             _add_to_total(network, front, before, front.score[other, 0])
-        _toggle(edges, front, edges.of_link[link], np.int64(held ^ now))
+        if has_one_class:  # its end can stay in a register
+            end = _toggle(front, edge, np.int64(held ^ now), end)
+        else:
+            group = edges.class_of[edge]
+            end = _toggle(front, edge, np.int64(held ^ now), front.class_end[group])
+            front.class_end[group] = end
+    if has_one_class:
+        front.class_end[0] = end
     if network.rule == BIRTH_DEATH and not 1e-6 * front.total[PEAK] < front.total[TOTAL] < 1e100:
         _sum_fitness(network, edges, front)
 
 
 @inlined
-def _toggle(edges: Edges, front: Front, edge: int, joins: int) -> None:
-    """Append an edge to its class's list, or move the list's last edge into its place."""
+def _toggle(front: Front, edge: int, joins: int, end: int) -> int:
+    """Append an edge to its class's list, or move the last into its place. Return the new end."""
     # By arithmetic, since no processor could predict a branch here.
-    group = edges.class_of[edge] if edges.class_start.size > 1 else np.uint8(0)
-    end, leaves = front.class_end[group], joins - 1
+    leaves = joins - 1
     slot = (front.place[edge] & leaves) | (end & ~leaves)
     moved = (front.edges[np.uint64(end - 1)] & leaves) | (edge & ~leaves)
     front.edges[np.uint64(slot)] = moved
     front.place[np.uint64(moved)] = slot
-    front.class_end[group] = end + 2 * joins - 1
+    return end + 2 * joins - 1
 
 
 @inlined
@@ -267,11 +305,11 @@ def _sum_fitness(network: Network, edges: Edges, front: Front) -> None:
 
 
 @inlined
-def remove_mutants(network: Network, edges: Edges, front: Front, mutants: int) -> None:
-    """Return to residents alone, at a cost that follows the number of mutants."""
-    for _ in range(mutants):
-        site = 0  # without a front, every site holds a mutant
-        for group in range(edges.class_start.size):
-            if front.class_end[group] > edges.class_start[group]:
-                site = _oriented(edges, front, front.edges[front.class_end[group] - 1])[0]
-        flip(network, edges, front, site)
+def any_mutant(edges: Edges, front: Front) -> np.uint32:
+    """A site that holds a mutant, if there is one, found without a search."""
+    site = np.uint32(0)  # without a front, every site holds a mutant
+    for group in range(edges.class_start.size):
+        if front.class_end[group] > edges.class_start[group]:
+            edge = front.edges[front.class_end[group] - 1]
+            site = edges.ends[edge, front.is_mutant[edges.ends[edge, 1]]]
+    return site

@@ -8,6 +8,8 @@ from hpcoop.kernels.front import Edges, Floats, Network, claims_to, fitness, has
 from hpcoop.kernels.jit import kernel
 from hpcoop.kernels.plain import BIRTH_DEATH, PAIRWISE
 
+_ROUNDING = 1e-12  # of a sum of claims, all of which is left when one of them is taken away
+
 
 @kernel
 def pair_links(
@@ -48,8 +50,8 @@ def pair_links(
 
 @kernel
 def bound_rates(network: Network, edges: Edges, extremes: Floats) -> Floats:
-    """For each edge, a bound on the sum of the rates at which ``proposed_event`` flips its ends."""
-    bounds = np.zeros(edges.weight.size)
+    """For each end and each edge, a bound on the rate at which ``proposed_event`` flips it."""
+    bounds = np.empty((2, edges.weight.size))
     for site in range(extremes.shape[0]):
         links = range(network.first_link[site], network.first_link[site + 1])
         reference, claims = -math.inf, 0.0
@@ -66,7 +68,9 @@ def bound_rates(network: Network, edges: Edges, extremes: Floats) -> Floats:
                 odds = fitness(network, extremes[site, 0], high) / fitness(network, high, high)
                 bound = weight / (network.degree[site] * (1 + odds))
             else:
-                bound = weight * fitness(network, high, reference) / claims
+                own = weight * fitness(network, high, reference)
+                rivals = claims - weight * fitness(network, extremes[parent, 0], reference)
+                bound = own / (own + max(0.0, rivals - _ROUNDING * claims))
                 bound = thinning_at(network, site) * (bound if bound < 1 else 1.0)
-            bounds[edges.of_link[link]] += bound
+            bounds[np.int64(site > parent), edges.of_link[link]] = bound
     return bounds

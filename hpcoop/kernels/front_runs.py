@@ -1,12 +1,12 @@
 """Runs from a single mutant on the event-driven step of ``front``, with the martingale.
 
-Each of four potentials is a product Z over the mutant sites, which a flip multiplies by a factor
-of its site. For each, a run yields the expected fall of Z, summed over its events, less the fall
-that really happened. That has a mean of zero whatever the factors are, and it cancels most of the
-luck in the run's outcome if Z is near to the chance that the lineage is lost.
+For each potential Z of ``front_guide``, a run yields the expected fall of Z, summed over its
+events, less the fall that really happened. That has a mean of zero whatever Z is, and it cancels
+most of the luck in the run's outcome if Z is near to the chance that the lineage is lost.
 
 Once a lineage looks safe, following it adds little. It then plays Russian roulette: a fair coin
-either drops the run or doubles the weight of all that it does from there on.
+either drops it or doubles the weight of all that it does from there on. If a heavy lineage gets
+into danger again, it is split into two of half the weight, so that no one loss counts for much.
 """
 
 from typing import NamedTuple
@@ -16,42 +16,39 @@ from numpy.typing import NDArray
 
 from hpcoop.kernels.front import (
     Edges,
-    Event,
+    Floats,
     Front,
+    Indices,
     Network,
     certain_event,
     flip,
     front_size,
     proposed_event,
-    remove_mutants,
 )
+from hpcoop.kernels.front_guide import (
+    COLUMNS,
+    FOUR,
+    IS_SAFE,
+    OUTFLOW,
+    POTENTIALS,
+    Four,
+    Guide,
+    changes_in,
+)
+from hpcoop.kernels.front_lineages import Lineage, Stack, popped, push, put_on, take_off
 from hpcoop.kernels.jit import inlined, kernel
+from hpcoop.kernels.plain import DEATH_BIRTH
 from hpcoop.kernels.random import Generator, draw, fraction, seeded, split
 from hpcoop.kernels.tally import DRIFT, FIXED, FIXED_STEPS, INDEX, RUNS, STEPS, UNFINISHED, is_set
+from hpcoop.kernels.vectors import element, load, load_singles, repeat, store
 
-Floats = NDArray[np.float64]
-Four = tuple[float, float, float, float]
-
-POTENTIALS = 4
 # Further columns: the sum of the squares of the first score, and the most sites that a lineage
 # held before it was lost.
 SQUARES, LARGEST_LOST = DRIFT + POTENTIALS, DRIFT + POTENTIALS + 1
-GAINED, LOST = range(2)
-_SAFE_BELOW = 0.15  # roulette is played when the weight times the first potential is less
 _NEGLIGIBLE = 1e-60  # a smaller potential is set to zero, as subnormal numbers are slow
+_WINDOW = 3.0  # a lineage is split at this many times the risk at which it plays roulette
+_ENDED, _SPLIT, _STALE = range(3)
 _PATIENCE = 24  # idle events in a row, besides the size of the front, before a certain one
-
-
-class Guide(NamedTuple):
-    """The potentials, and how far they are trusted. Its arrays have no sites when only counting."""
-
-    change: NDArray[np.float32]  # (sites, 2, 4): the relative change of Z when GAINED or LOST
-    mixture: Floats  # (4, 4): score k is built on h = sum over l of mixture[k, l] (1 - Z_l)
-    is_safe: NDArray[np.bool_]  # whether a lineage that gains the site may play roulette
-    heaviest: float  # the greatest weight from roulette that is worth its noise
-    start_chance: NDArray[np.float32]  # with which tilted starts keep a drawn site
-    mean_start_chance: float
-    mean_start: Floats  # the mean of each Z - 1 over the starts
 
 
 class Runs(NamedTuple):
@@ -63,42 +60,15 @@ class Runs(NamedTuple):
     cumulative: Floats  # one site is drawn by these cumulative chances; or none, uniformly
     site_of_row: NDArray[np.int64]  # overrides both where it is not negative
     heaviest: Floats  # for each row, the greatest weight from roulette; at 1, runs have no weights
+    stack: Stack
 
 
-class _Ending(NamedTuple):
-    mutants: int
-    peak: int  # the most mutants at any time
-    weight: float  # 0 if roulette dropped the run
-    steps: float
+class _Stretch(NamedTuple):
+    """What a lineage did while it was on the front."""
+
+    outcome: int  # _ENDED, _SPLIT, or _STALE if its potentials are to be worked out afresh
     weighted_steps: float
-    surprise: Four  # the weighted sum of the expected falls of Z, plus the last Z - 1
-
-
-@inlined
-def _scaled(values: Four, factor: float) -> Four:
-    return values[0] * factor, values[1] * factor, values[2] * factor, values[3] * factor
-
-
-@inlined
-def _plus(one: Four, other: Four) -> Four:
-    return one[0] + other[0], one[1] + other[1], one[2] + other[2], one[3] + other[3]
-
-
-@inlined
-def _times(one: Four, other: Four) -> Four:
-    return one[0] * other[0], one[1] * other[1], one[2] * other[2], one[3] * other[3]
-
-
-@inlined
-def _change(guide: Guide, site: int, direction: int) -> Four:
-    row = guide.change[np.uint64(site), np.uint64(direction)]
-    return np.float64(row[0]), np.float64(row[1]), np.float64(row[2]), np.float64(row[3])
-
-
-@inlined
-def _expected_change(guide: Guide, event: Event) -> Four:
-    gained = _scaled(_change(guide, event.resident_site, GAINED), event.gain)
-    return _plus(gained, _scaled(_change(guide, event.mutant_site, LOST), event.loss))
+    surprise: Four  # the rise of the weight times Z - 1, less what was expected of it
 
 
 @inlined
@@ -108,16 +78,18 @@ def _follow(
     front: Front,
     guide: Guide,
     runs: Runs,
-    mutants: int,
-    potential: Four,
+    lineage: Lineage,
+    sites: Indices,
     heaviest: float,
+    room: int,
     generator: Generator,
     stop: NDArray[np.uint8],
-) -> tuple[Generator, _Ending]:
-    """Follow the lineage that is on the front to its end."""
-    guided = guide.is_safe.size > 0
-    weight, steps, weighted_steps, idle = 1.0, 0.0, 0.0, 0
-    drift, peak = (0.0, 0.0, 0.0, 0.0), mutants
+) -> tuple[Generator, Lineage, _Stretch]:
+    """Put a lineage on these sites and follow it. It is split only if it has ``room`` or fewer."""
+    guided = guide.sites.size > 0
+    mutants, peak, weight, steps = lineage
+    potential, outflow = put_on(network, edges, front, guide, sites)
+    outcome, weighted_steps, surprise, idle, flips = _ENDED, 0.0, (1.0 - potential) * weight, 0, 0
     while 0 < mutants < runs.target and not is_set(stop):
         if idle > _PATIENCE and idle > _PATIENCE + front_size(edges, front):
             generator, event = certain_event(network, edges, front, generator)
@@ -128,30 +100,41 @@ def _follow(
             break
         steps += event.steps
         weighted_steps += weight * event.steps
+        change = repeat(0.0, FOUR)
         if guided:
-            expected = _times(potential, _expected_change(guide, event))
-            drift = _plus(drift, _scaled(expected, -weight))
+            change, expected = changes_in(network, front, guide, event, outflow)
+            surprise -= potential * weight * expected
         idle += 1
-        if event.flipped < 0:
+        if not event.flips:
             continue
-        idle, direction = 0, np.int64(front.is_mutant[event.flipped])
-        flip(network, edges, front, event.flipped)
-        mutants += -1 if direction == LOST else 1
+        idle, flips, site = 0, flips + 1, event.site
+        is_loss = int(front.is_mutant[site])
+        flip(network, edges, front, site)
+        mutants += 1 - 2 * is_loss
         peak = max(peak, mutants)
         if not guided:
             continue
-        potential = _plus(potential, _times(potential, _change(guide, event.flipped, direction)))
-        if weight * potential[0] >= _SAFE_BELOW:
+        potential += potential * change
+        outflow += (1.0 - 2 * is_loss) * guide.sites[site, OUTFLOW]
+        risk = weight * element(potential, 0)
+        if risk > _WINDOW * guide.safe_below and weight > 1 and mutants <= room:
+            outcome = _SPLIT
+            break
+        if flips > guide.fresh_for * (mutants + 10):
+            outcome = _STALE
+            break
+        if risk >= guide.safe_below:
             continue
-        if weight < heaviest and guide.is_safe[event.flipped] and 0 < mutants < runs.target:
+        if weight < heaviest and guide.sites[site, IS_SAFE] and 0 < mutants < runs.target:
             generator, bits = draw(generator)
             weight *= 2 * (fraction(bits) < 0.5)
             if weight == 0:
                 break
-        if potential[0] < _NEGLIGIBLE:
-            potential, guided = (0.0, 0.0, 0.0, 0.0), weight < heaviest
-    last = _scaled(_plus(potential, (-1.0, -1.0, -1.0, -1.0)), weight)
-    return generator, _Ending(mutants, peak, weight, steps, weighted_steps, _plus(drift, last))
+        if element(potential, 0) < _NEGLIGIBLE:
+            potential, guided = repeat(0.0, FOUR), weight < heaviest
+    stretch = _Stretch(outcome, weighted_steps, surprise + (potential - 1.0) * weight)
+    weight /= 1 + (outcome == _SPLIT)
+    return generator, Lineage(mutants, peak, weight, steps), stretch
 
 
 @inlined
@@ -177,6 +160,118 @@ def _drawn_site(
             return generator, site, guide.mean_start_chance / guide.start_chance[site]
 
 
+@inlined
+def _run(
+    network: Network,
+    edges: Edges,
+    front: Front,
+    guide: Guide,
+    runs: Runs,
+    founders: int,
+    start_weight: float,
+    heaviest: float,
+    row: Floats,
+    generator: Generator,
+    stop: NDArray[np.uint8],
+) -> tuple[Generator, float, Four]:
+    """Follow the founders at the foot of the stack, and all copies, and add them to the counts.
+
+    Return the weight that reached the target, and the sum of the surprises.
+    """
+    stack, resident_total = runs.stack, load(front.total, 0, FOUR)
+    lineage, arrived, surprise = Lineage(founders, founders, 1.0, 0.0), 0.0, repeat(0.0, FOUR)
+    waiting = first = free = 0
+    while True:
+        room = stack.sites.size - runs.target - free if waiting < len(stack.lineages) else -1
+        sites = stack.sites[first : first + lineage.mutants]
+        generator, lineage, stretch = _follow(
+            network, edges, front, guide, runs, lineage, sites, heaviest, room, generator, stop
+        )
+        first = free
+        take_off(network, edges, front, stack.sites[first : first + lineage.mutants])
+        store(front.total, 0, resident_total)
+        row[STEPS] += start_weight * stretch.weighted_steps
+        surprise += stretch.surprise * start_weight
+        if stretch.outcome == _SPLIT:  # one half goes on at once
+            push(stack, waiting, lineage)
+            waiting, free = waiting + 1, free + lineage.mutants
+        elif stretch.outcome == _ENDED:
+            arrived += _count_ending(row, lineage, start_weight, runs.target)
+            if not waiting:
+                return generator, arrived, surprise
+            waiting -= 1
+            lineage = popped(stack, waiting)
+            first = free = free - lineage.mutants
+
+
+@inlined
+def _count_ending(row: Floats, lineage: Lineage, start_weight: float, target: int) -> float:
+    """Add a lineage's end to the counts. Return its weight if it has reached the target, or 0."""
+    weight = start_weight * lineage.weight
+    arrived = weight * (lineage.mutants >= target)
+    row[FIXED] += arrived
+    row[FIXED_STEPS] += arrived * lineage.steps
+    row[UNFINISHED] += weight * (0 < lineage.mutants < target)
+    row[LARGEST_LOST] = max(row[LARGEST_LOST], lineage.peak * (lineage.mutants == 0))
+    return arrived
+
+
+@inlined
+def _run_blocks(
+    network: Network,
+    edges: Edges,
+    front: Front,
+    guide: Guide,
+    runs: Runs,
+    key: NDArray[np.uint64],
+    rows: Floats,
+    stop: NDArray[np.uint8],
+) -> int:
+    # Asserting a shape lets the compiler work out addresses without it.
+    assert front.score.shape[1] == edges.ends.shape[1] == 2
+    assert guide.sites.shape[1] == COLUMNS
+    guided = guide.sites.size > 0
+    for done in range(rows.shape[0]):
+        row, heaviest, given = rows[done], runs.heaviest[done], runs.site_of_row[done]
+        generator = seeded(key, np.int64(row[INDEX]))
+        listed = given < 0 and runs.first_sites.size > 0
+        drawn = given < 0 and not listed
+        for _ in range(np.int64(row[RUNS])):
+            site, start_weight = given, 1.0
+            if drawn:
+                generator, site, start_weight = _drawn_site(
+                    guide, runs, front.is_mutant.size, heaviest > 1, generator
+                )
+            founders = runs.first_sites.size if listed else 1
+            for count in range(founders):
+                runs.stack.sites[count] = runs.first_sites[count] if listed else site
+            generator, arrived, surprise = _run(
+                network,
+                edges,
+                front,
+                guide,
+                runs,
+                founders,
+                start_weight,
+                heaviest,
+                row,
+                generator,
+                stop,
+            )
+            if is_set(stop):
+                return done
+            if drawn and guided:  # the start had its own luck
+                surprise += load_singles(guide.sites, site, FOUR) * start_weight
+                surprise -= load(guide.mean_start, 0, FOUR)
+            for k in range(POTENTIALS if guided else 1):
+                score = arrived
+                for term in range(POTENTIALS * guided):
+                    score += guide.mixture[k, term] * element(surprise, term)
+                row[DRIFT + k] += score * guided
+                row[SQUARES] += score * score * (k == 0)
+    return rows.shape[0]
+
+
 @kernel
 def run_blocks(
     network: Network,
@@ -193,44 +288,29 @@ def run_blocks(
     The DRIFT columns get whole scores, in which an unfinished run counts as lost. The front holds
     residents alone before and after.
     """
-    guided, resident_total = guide.is_safe.size > 0, front.total.copy()
-    for done in range(rows.shape[0]):
-        row, heaviest, given = rows[done], runs.heaviest[done], runs.site_of_row[done]
-        generator = seeded(key, np.int64(row[INDEX]))
-        listed = given < 0 and runs.first_sites.size > 0
-        drawn = given < 0 and not listed
-        for _ in range(np.int64(row[RUNS])):
-            site, start_weight = given, 1.0
-            if drawn:
-                generator, site, start_weight = _drawn_site(
-                    guide, runs, front.is_mutant.size, heaviest > 1, generator
-                )
-            mutants, potential = runs.first_sites.size if listed else 1, (1.0, 1.0, 1.0, 1.0)
-            for first in range(mutants):
-                site = runs.first_sites[first] if listed else site
-                flip(network, edges, front, site)
-                if guided:
-                    potential = _plus(potential, _times(potential, _change(guide, site, GAINED)))
-            generator, ending = _follow(
-                network, edges, front, guide, runs, mutants, potential, heaviest, generator, stop
-            )
-            remove_mutants(network, edges, front, ending.mutants)
-            for entry in range(resident_total.size):
-                front.total[entry] = resident_total[entry]
-            if is_set(stop):
-                return done
-            arrived = start_weight * ending.weight * (ending.mutants >= runs.target)
-            row[FIXED] += arrived
-            row[FIXED_STEPS] += arrived * ending.steps
-            row[STEPS] += start_weight * ending.weighted_steps
-            row[UNFINISHED] += start_weight * ending.weight * (0 < ending.mutants < runs.target)
-            row[LARGEST_LOST] = max(row[LARGEST_LOST], ending.peak * (ending.mutants == 0))
-            for k in range(POTENTIALS if guided else 1):
-                score = arrived
-                for term in range(POTENTIALS * guided):
-                    at_start = guide.mean_start[term] if drawn else potential[term] - 1
-                    noise = start_weight * ending.surprise[term] - at_start
-                    score += guide.mixture[k, term] * noise
-                row[DRIFT + k] += score * guided
-                row[SQUARES] += score * score * (k == 0)
-    return rows.shape[0]
+    return _run_blocks(network, edges, front, guide, runs, key, rows, stop)
+
+
+@inlined
+def is_simple(network: Network, edges: Edges) -> bool:
+    """Whether it is the paper's kind of model on a graph like a torus, with one class of edges."""
+    if network.rule != DEATH_BIRTH or network.exponential or network.weighted:
+        return False
+    is_like_a_torus = network.links_each == 4 and edges.are_even and edges.class_start.size == 1
+    return is_like_a_torus and edges.gift.shape[1] == 1
+
+
+@kernel
+def run_simple_blocks(
+    network: Network,
+    edges: Edges,
+    front: Front,
+    guide: Guide,
+    runs: Runs,
+    key: NDArray[np.uint64],
+    rows: Floats,
+    stop: NDArray[np.uint8],
+) -> int:
+    """``run_blocks`` with the same numbers, compiled without all that ``is_simple`` rules out."""
+    assert is_simple(network, edges)
+    return _run_blocks(network, edges, front, guide, runs, key, rows, stop)

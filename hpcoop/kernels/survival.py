@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.front import Network
+from hpcoop.kernels.front import Network, links_of
 from hpcoop.kernels.jit import kernel
 
 Floats = NDArray[np.float64]
@@ -20,13 +20,16 @@ def relax(
     Each site moves ``pace`` times as far as that equation asks.
     """
     moved, total = 0.0, 1e-300
-    for site in range(exposed.size):
-        odds = 0.0
-        for link in range(network.first_link[site], network.first_link[site + 1]):
-            odds += network.weight[link] * exposed[network.neighbour[link]]
-        odds *= fertility[site]
-        step = exposure[site] * odds / (1 + odds) - exposed[site]
-        exposed[site] = max(0.0, exposed[site] + pace * step)
-        moved += abs(step)
-        total += exposed[site]
+    for parity in range(2):  # so that a site need not wait for the one before it
+        for half in range((exposed.size + 1 - parity) // 2):
+            site, odds = np.uint64(2 * half + parity), 0.0
+            first, count = links_of(network, site)
+            for link in range(first, first + count):
+                rival = exposed[network.neighbour[link]]
+                odds += network.weight[link] * rival if network.weighted else rival
+            odds *= fertility[site]
+            step = exposure[site] * odds / (1 + odds) - exposed[site]
+            exposed[site] = max(0.0, exposed[site] + pace * step)
+            moved += abs(step)
+            total += exposed[site]
     return moved / total

@@ -294,3 +294,18 @@ def align_stack(typing: Any) -> Any:
         builder.function.attributes.alignstack = 64
 
     return types.void(), emit
+
+
+@intrinsic
+def load_singles(typing: Any, array: Any, row: Any, like: Any) -> Any:
+    """The first float32 values of one row of a contiguous table, as a vector of float64."""
+    vector = Vector(types.float64, like.count)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table = context.make_array(array)(context, builder, args[0])
+        first = builder.mul(args[1], builder.extract_value(table.shape, 1))
+        singles = ir.VectorType(ir.FloatType(), vector.count).as_pointer()
+        address = builder.bitcast(builder.gep(table.data, [first], inbounds=True), singles)
+        return builder.fpext(builder.load(address, align=4), context.get_value_type(vector))
+
+    return vector(array, types.int64, like), emit

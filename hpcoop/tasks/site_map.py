@@ -17,7 +17,6 @@ from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed, stream_key
 from hpcoop.engines.event_setup import setup_of
 from hpcoop.engines.events import EventRuns
-from hpcoop.kernels.front_runs import GAINED
 from hpcoop.model import Model, checked_model
 from hpcoop.model.invasion import invasion_of
 from hpcoop.tasks import site_estimator
@@ -183,7 +182,7 @@ class MapTask(Task):
                 return Batch(blocks[:row], {name: each[:row] for name, each in arrays.items()})
             for name in _SUMS:
                 arrays[name][row, : sites.size] = getattr(sums, name)
-            arrays["promise"][row, : sites.size] = np.abs(guide.change[sites, GAINED, 0])
+            arrays["promise"][row, : sites.size] = np.abs(guide.sites[sites, 0])
         return Batch(blocks, arrays)
 
     def estimate(self, work: Work) -> FixationMap | None:
