@@ -7,6 +7,7 @@ from systems import rough, weighted_graph
 
 import hpcoop
 from hpcoop import games, landscapes
+from hpcoop.engines import crowding
 from hpcoop.engines.base import stream_key
 from hpcoop.engines.event_setup import setup_of
 from hpcoop.kernels import front_runs
@@ -20,18 +21,23 @@ from hpcoop.threads import Stop
 BLOCKS = 400
 
 
+@pytest.fixture
+def however_uneven(monkeypatch):
+    monkeypatch.setattr(crowding, "_MOST_UNEVEN", np.inf)
+
+
 def guide_of(model, target):
     guide = setup_of(model, 1).guide(invasion_of(model, target=target))
     return guide._replace(sites=guide.sites.copy())
 
 
-def means(model, target, guide, size, heaviest=1.0, stack=None, kernel=front_runs.run_blocks):
+def means(model, target, guide, size, heaviest=1.0, stack=None, kernel=None, max_steps=1e6):
     """For each block, the mean of each column over its runs."""
     rows = np.zeros((BLOCKS, front_runs.LARGEST_LOST + 1))
     rows[:, INDEX], rows[:, RUNS] = np.arange(BLOCKS), size
     runs = front_runs.Runs(
         target=target,
-        max_steps=1e6,
+        max_steps=max_steps,
         first_sites=np.empty(0, np.int64),
         cumulative=np.empty(0),
         site_of_row=np.full(BLOCKS, -1),
@@ -39,6 +45,7 @@ def means(model, target, guide, size, heaviest=1.0, stack=None, kernel=front_run
         stack=stack or new_stack(target),
     )
     tables, key = setup_of(model, 1).tables, stream_key(1, model, "")
+    kernel = kernel or front_runs.run_blocks
     kernel(tables.network, tables.edges, tables.new_front(), guide, runs, key, rows, Stop().flag)
     return rows / size
 
@@ -54,7 +61,7 @@ def patchy(graph, width, **options):
 
 @pytest.mark.parametrize("graph", ["torus:3x4", "grid:3x4"])
 @pytest.mark.parametrize("rule", RULES)
-def test_crowding_and_outflow_keep_the_exact_chance(rule, graph):
+def test_crowding_and_outflow_keep_the_exact_chance(rule, graph, however_uneven):
     game = games.Matrix([[2.2, 2], [1, 0.6]], own_site=[[1, 1], [0, 0]])
     model = rough(hpcoop.as_graph(graph), 0).replace(game=game, sigma=0.8, w=0.2, rule=rule)
     guide, truth = guide_of(model, 12), hpcoop.fixation_probability(model, "exact").rho
@@ -98,7 +105,48 @@ def test_each_correction_lowers_the_variance(columns, saving):
     assert saving * variances[0] < variances[1]
 
 
-def test_a_potential_does_not_wander_while_a_lineage_is_caught():
+def test_the_unit_of_fitness_does_not_change_the_noise():
+    graph, variances = hpcoop.torus(20, 20), []
+    for unit in (1, 1 / 128):
+        game = games.Matrix(unit * np.array([[1.2, 1.2], [1, 1]]), [[unit, unit], [0, 0]])
+        model = patchy(graph, 5, sigma=0.1, w=1, game=game, rule="birth-death", payoffs="averaged")
+        guide = guide_of(model, 50)
+        assert guide.has_crowding
+        variances.append(means(model, 50, guide, 20)[:, DRIFT].var())
+    assert variances[1] == pytest.approx(variances[0], rel=0.3)
+
+
+@pytest.mark.parametrize(("sigma", "saving"), [(0.1, 2000), (3, 30)])
+def test_sites_that_are_good_for_both_types_add_little_noise(sigma, saving):
+    game = games.Matrix([[0.2, 0.2], [0, 0]], own_site=[[1, 1], [1, 1]])
+    options = {"rule": "pairwise", "fitness": "exponential", "payoffs": "averaged"}
+    model = patchy("torus:10x10", 1, sigma=sigma, w=1, game=game, **options)
+    scores = means(model, 40, guide_of(model, 40), 1, max_steps=1e9)[:, DRIFT]
+    assert saving * scores.var() < scores.mean() * (1 - scores.mean())
+
+
+def test_a_full_crowd_cannot_turn_a_site_into_a_handicap():
+    links = hpcoop.torus(20, 20).adjacency.toarray()
+    links[0, :], links[:, 0] = 0, 0  # a dead end, whose one neighbour has many
+    links[210, :12], links[:12, 210] = 1, 1
+    game = games.Matrix([[2.6, 1.8], [1.6, 1]])
+    model = hpcoop.Model(links, game=game, w=0.5, rule="birth-death", payoffs="averaged")
+    guide, degrees = guide_of(model, 100), model.graph.degrees
+    change = guide.sites[:, CROWDING] * (degrees**2 + links @ degrees)
+    assert guide.has_crowding
+    assert np.all(np.abs(change) < np.abs(guide.sites[:, 0]))
+
+
+def test_a_negligible_first_potential_does_not_bias_the_others():
+    model = hpcoop.Model("cycle:40", game=games.Constant(1.5))
+    guide = guide_of(model, 30)
+    guide.sites[:, 0], guide.sites[:, 1], guide.sites[:, CROWDING] = -0.9999, -0.01, 0
+    guide = guide._replace(mean_start=guide.sites[0, :4].astype(float))
+    truth = hpcoop.fixation_probability(model, "exact", target=30).rho
+    assert z_scores(means(model, 30, guide, 20)[:, DRIFT + 1], truth) < 4
+
+
+def test_a_potential_does_not_wander_while_a_lineage_is_caught(however_uneven):
     model = islands(14, [4], inside=1.6, outside=0.4)
     guide = guide_of(model, 150)
     guide.sites[:, CROWDING] = 0.004 * np.cos(2.0 * np.arange(196))  # far from any true potential

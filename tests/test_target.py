@@ -48,10 +48,11 @@ def test_a_result_says_which_target_was_found():
 
 def test_losses_that_the_potential_does_not_expect_raise_the_target():
     # The small island has as rich a soil as the large one, but its lineages die out in the end.
-    steep = {"inside": 1.6, "outside": 0.6}
-    # In plain runs the largest loss is of about 20 sites without it, and of about 75 with it.
-    assert target_of(islands(40, [9, -1], **steep)) <= 100
-    assert target_of(islands(40, [9, 3], **steep)) == 200
+    # In plain runs, 1 lineage is lost from over 50 sites for 400 that hold out. Without the island
+    # none was in 20,000. A trial for this error follows 4,000, so neither outcome is left to luck.
+    maps = (islands(40, [9, radius], inside=1.6, outside=0.6) for radius in (-1, 3))
+    without, with_island = (target_of(model, rel_error=0.001) for model in maps)
+    assert without <= 100 < with_island
 
 
 def test_exact_chains_find_the_smallest_target():

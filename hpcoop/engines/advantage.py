@@ -41,8 +41,8 @@ class Advantage:
         The advantage at each site, while the lineage is small and once it holds most sites nearby.
     sending, holding : array
         As in ``neutral_rates``, at the fitness that is typical of each site.
-    neutral_value : array
-        ``value`` as it would be if all sites were equally fit.
+    resident_value : array
+        ``value`` among residents alone.
     mutual_gain : array
         What a site's reproductive value gains, as a share, from each ring of mutants around it.
     contrast : float
@@ -53,7 +53,7 @@ class Advantage:
         self.graph = graph = model.graph
         scores, drift = _scores_by_site(model, mutant), neutral_drift(graph, model.rule)
         self.is_exponential, returning = scores.exponential, drift.return_chances
-        self.neutral_value = drift.values * graph.size
+        self.resident_value = _value(*_rates(model, self._log_fitness(scores.alone[0])))
         self._strength = drift.near + drift.far
         self._relatedness = returning * (drift.far / self._strength)
         # On a tree y is this low while mutants are rare. In a plane they clump, which raises it.
@@ -62,9 +62,7 @@ class Advantage:
         share = on_tree + clumping * ((1 - self._relatedness) / 2 - on_tree)
         self.when_rare, log_fitness = self._at(scores, share)
         self.when_common, _ = self._at(scores, 1 - self._relatedness - share)
-        relative = log_fitness - log_fitness.mean()
-        fitness = np.exp(np.clip(relative, -_WIDEST_LOG_FITNESS, _WIDEST_LOG_FITNESS))
-        self.sending, self.holding = neutral_rates(graph, model.rule, fitness)
+        self.sending, self.holding = _rates(model, log_fitness)
         gain = scores.gain if self.is_exponential else scores.gain / np.exp(log_fitness)
         # A value grows with the site's own fitness, and with its neighbours' if they claim it.
         self.mutual_gain = gain.mean(axis=0) * (1 + drift.far) / 2
@@ -72,18 +70,18 @@ class Advantage:
 
     def _at(self, scores: Scores, share: Floats) -> tuple[Floats, Floats]:
         """The advantage and the mean log fitness, if the resident has that share of mutants."""
-        resident = scores.alone[0] + scores.gain[0] * share
-        mutant = scores.alone[1] + scores.gain[1] * (share + self._relatedness)
-        if not self.is_exponential:
-            resident, mutant = (np.log(np.maximum(each, 1e-300)) for each in (resident, mutant))
+        resident = self._log_fitness(scores.alone[0] + scores.gain[0] * share)
+        mutant = self._log_fitness(scores.alone[1] + scores.gain[1] * (share + self._relatedness))
         advantage = np.clip(self._strength * (mutant - resident), -_LARGEST, _LARGEST)
         return advantage, (mutant + resident) / 2
+
+    def _log_fitness(self, score: Floats) -> Floats:
+        return score if self.is_exponential else np.log(np.maximum(score, 1e-300))
 
     @cached_property
     def value(self) -> Floats:
         """Each site's reproductive value: its chance to take over among equals, times N."""
-        value = self.sending * self.holding
-        return value / value.mean()
+        return _value(self.sending, self.holding)
 
     @cached_property
     def nearby(self) -> Floats:
@@ -118,6 +116,17 @@ class Advantage:
 def advantage_of(model: Model, mutant: int, target: int) -> Advantage:
     """The latest ``Advantage`` is kept, since a forecast and then the potentials both need it."""
     return Advantage(model, mutant, target)
+
+
+def _rates(model: Model, log_fitness: Floats) -> tuple[Floats, Floats]:
+    """``sending`` and ``holding``, if both types have this fitness at each site."""
+    relative = np.clip(log_fitness - log_fitness.mean(), -_WIDEST_LOG_FITNESS, _WIDEST_LOG_FITNESS)
+    return neutral_rates(model.graph, model.rule, np.exp(relative))
+
+
+def _value(sending: Floats, holding: Floats) -> Floats:
+    value = sending * holding
+    return value / value.mean()
 
 
 def _scores_by_site(model: Model, mutant: int) -> Scores:

@@ -18,6 +18,7 @@ from hpcoop.kernels.front import HUB_LINKS, Floats, Network
 from hpcoop.kernels.front_guide import CROWDING, LEVEL, OUTFLOW, POTENTIALS
 
 FRESH_FOR = 100  # see ``Guide``; this costs 2% of the time
+_MOST_UNEVEN = 0.3  # the scatter of the logarithms of reproductive values
 _MUTUAL = 0.9  # the slope, as a share of what first order in w gives
 _EVENING = 0.6  # the share of a site's lead over its surroundings that a density of 1 takes away
 _SURROUNDING_STEPS = 18
@@ -27,9 +28,20 @@ _TYPICAL_DENSITY = 0.7  # at the front
 _FLOW = 0.8  # the share of the difference in level across an edge that shows in its drift
 
 
-def applies(network: Network) -> bool:
-    """Whether the ``network`` suits a correction that counts all neighbours alike."""
-    return not network.weighted and int(np.diff(network.first_link).max()) <= HUB_LINKS
+def applies(network: Network, advantage: Advantage) -> bool:
+    """Whether sites are so alike that a correction may treat all neighbours the same.
+
+    Elsewhere it can add far more noise than it takes away.
+
+    Parameters
+    ----------
+    network : Network
+    advantage : Advantage
+    """
+    if network.weighted or np.diff(network.first_link).max() > HUB_LINKS:
+        return False
+    values = advantage.value, advantage.resident_value
+    return all(np.log(each).std() <= _MOST_UNEVEN for each in values)
 
 
 def lone_share(advantage: Advantage, exponent: Floats) -> float:
@@ -56,14 +68,15 @@ def fill_in(sites: NDArray[np.float32], advantage: Advantage, exponent: Floats) 
     exponent : array
         Each site's exponent for a lone mutant, in the first potential.
     """
-    graph, value = advantage.graph, advantage.neutral_value
+    graph, value = advantage.graph, advantage.resident_value
     surroundings = value * advantage.smoothed(exponent / value, _SURROUNDING_STEPS, staying=0.1)
     slope = _MUTUAL * exponent * advantage.smoothed(advantage.mutual_gain, 3)
     slope -= _EVENING * (exponent - surroundings)
     most = _STEEPEST * np.minimum(exponent, _WEAK)
     # Scaled by the smallest factor of a potential, so that no factor can fall to zero.
     slope = np.clip(slope, -most, most) * (1 + sites[:, :POTENTIALS].min(axis=1))
-    sites[:, CROWDING] = -slope / graph.degrees**2
+    full_crowd = graph.degrees**2 + graph.adjacency @ graph.degrees  # which is a density of 2
+    sites[:, CROWDING] = -2 * slope / full_crowd
     rate = advantage.turnover.mean() / graph.degrees.mean()  # of a flip across one edge
     sites[:, LEVEL] = _FLOW * rate * (sites[:, 0] - _TYPICAL_DENSITY * slope) / value
     level = sites[:, LEVEL].astype(float)  # as it was rounded

@@ -84,10 +84,11 @@ class Event(NamedTuple):
     flips: bool
     site: np.uint32  # the end that is to change its type, if the event flips one
     steps: float
-    # For any quantity that edges have, this edge's times ``edge_scale`` is unbiased for the sum
-    # over the front times ``front_scale``. Both are 0 if the edge was not picked by its bound.
+    # The event's length in generations. For any quantity that edges have, this edge's times
+    # ``edge_scale`` is unbiased for the sum over the front times that length. Both are given as 0
+    # if the edge was not picked by its bound.
+    generations: float
     edge_scale: float
-    front_scale: float
 
 
 @inlined
@@ -203,11 +204,13 @@ def proposed_event(
     else:
         height = fraction(bits) * bound
         site, flips = one if height < one_rate else other, height < one_rate + other_rate
-    edge_scale, front_scale = 1 / bound, 1 / (total_bound * scale)
-    one_chance, other_chance = one_mean * edge_scale, other_mean * edge_scale
-    steps = front.total[TOTAL] * front_scale
+    per_bound, per_total = 1 / bound, 1 / (total_bound * scale)
+    one_chance, other_chance = one_mean * per_bound, other_mean * per_bound
+    steps = front.total[TOTAL] * per_total
+    mean_fitness = front.total[TOTAL] / front.is_mutant.size if network.rule == BIRTH_DEATH else 1.0
+    generations, edge_scale = mean_fitness * per_total, mean_fitness * per_bound
     return generator, Event(
-        one, other, one_chance, other_chance, flips, site, steps, edge_scale, front_scale
+        one, other, one_chance, other_chance, flips, site, steps, generations, edge_scale
     )
 
 

@@ -75,6 +75,6 @@ def changes_in(
     other = change_at(network, front, guide, event.other)
     rise = np.float64(guide.sites[event.other, LEVEL]) - guide.sites[event.one, LEVEL]
     rise *= 2.0 * front.is_mutant[event.one] - 1  # from the mutant to the resident
-    noise = load(guide.scales, 0, FOUR) * (rise * event.edge_scale - outflow * event.front_scale)
+    noise = load(guide.scales, 0, FOUR) * (rise * event.edge_scale - outflow * event.generations)
     expected = one * event.one_chance + other * event.other_chance - noise
     return where(np.uint64(-np.int64(event.site == event.one)), one, other), expected

@@ -131,6 +131,7 @@ def _follow(
             if weight == 0:
                 break
         if element(potential, 0) < _NEGLIGIBLE:
+            surprise += potential * weight  # the others need not be as small
             potential, guided = repeat(0.0, FOUR), weight < heaviest
     stretch = _Stretch(outcome, weighted_steps, surprise + (potential - 1.0) * weight)
     weight /= 1 + (outcome == _SPLIT)
