@@ -48,6 +48,7 @@ patches: $(VENV)/.with-mpich,formats ## run the job on patch sizes of a large to
 
 benchmark: $(VENV)/.with-mpich,formats ## time the engines beside a plain C program
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/large_maps.py
 
 verify: test-slow ## the slow tests, and the long check that error bars hold, with QQ plots
