@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+from types import SimpleNamespace
 
 import pytest
 from launching import MPIEXEC, needs_mpi, on_rank, ranks
@@ -11,7 +12,9 @@ from sweeping import differing, finish, job_text, journalled, long_job, start, s
 import hpcoop
 from hpcoop.store import journal
 from hpcoop.sweep import watchdog
-from hpcoop.sweep.ranks import describe
+from hpcoop.sweep.messages import Beat
+from hpcoop.sweep.messenger import ListeningClock
+from hpcoop.sweep.ranks import Ranks, describe
 
 HOST = socket.gethostname()
 ENDLESS = long_job("1e10")
@@ -265,3 +268,16 @@ def test_ranks_are_named_in_spans_by_host():
     hosts = [f"n{rank // 4}" for rank in range(400)]
     assert describe([6, 1, 2, 4, 7, 9], hosts) == "ranks 1-2 on n0, ranks 4,6-7 on n1, rank 9 on n2"
     assert describe(range(400), hosts).endswith("28-31 on n7, and those on 92 other hosts")
+
+
+@pytest.mark.parametrize(("in_parallel_write", "lost"), [(True, {1, 2}), (False, {2})])
+def test_ranks_that_hold_each_other_up_are_named_together(monkeypatch, in_parallel_write, lost):
+    seconds = iter([0, 5, 55, 61])
+    mail = iter([(2, Beat(HOST)), (1, Beat(HOST)), (3, Beat(HOST)), None])
+    monkeypatch.setattr(ListeningClock, "read", lambda _: next(seconds))
+    messenger = SimpleNamespace(size=4, receive=lambda: next(mail))
+    others = Ranks(messenger, [HOST] * 4, SimpleNamespace(reason=None), lost_after=60)
+    others.are_stuck = in_parallel_write
+    for _ in range(4):
+        others.receive()
+    assert others.lost == lost

@@ -94,8 +94,7 @@ class Ranks:
             self._hear(*mail, now)
         if now >= self._next_look:
             self._next_look = now + _LOOK_SECONDS
-            silent = [rank for rank, due in self._due.items() if now > due]
-            self._lose(silent, f"no sign of life within {terminal.duration(self.lost_after)}")
+            self._lose_the_silent(now)
         return self._events.popleft() if self._events else None
 
     def until_all_send(self, answer: type) -> Iterator[tuple[int, Any]]:
@@ -154,6 +153,15 @@ class Ranks:
             case Leaving():
                 self._due.pop(rank, None)
         self._events.append((rank, message))
+
+    def _lose_the_silent(self, now: float) -> None:
+        silent = [rank for rank, due in self._due.items() if now > due]
+        why = f"no sign of life within {terminal.duration(self.lost_after)}"
+        if silent and self.are_stuck:
+            # The first to be overdue may only be waiting for another, so all are named together.
+            silent = [rank for rank, due in self._due.items() if now > due - self.lost_after / 2]
+            why = "no sign of life in the parallel write, where one rank can hold up the others"
+        self._lose(silent, why)
 
     def _lose(self, ranks: Iterable[int], why: str) -> None:
         if ranks := sorted(set(ranks) - self.lost):
