@@ -115,6 +115,7 @@ def test_taking_turns_halves_the_correlation():
     ("model", "engine", "width"),
     [
         (segregated("torus:150x150", 0.01), BatchSeries, 128),
+        (segregated("torus:20x20", 0.01), LaneSeries, 48),
         (segregated("torus:150x150", 0.2), SumSeries, 16),
         (segregated("scale-free:10000", 0.01), SumSeries, 16),
         (segregated("torus:150x150", 0.01).replace(rule="birth-death"), LaneSeries, 47),
@@ -123,6 +124,20 @@ def test_taking_turns_halves_the_correlation():
 def test_the_choice_of_engine(model, engine, width):
     chosen = engines.for_series(model, 10**8)
     assert (type(chosen), chosen.pack_width) == (engine, width)
+
+
+@pytest.mark.parametrize(
+    ("engine", "rule", "version", "cooperators"),
+    [
+        (LaneSeries, "death-birth", 1, 1082),
+        (BatchSeries, "imitation", 1, 1576),
+        (SumSeries, "pairwise", 1, 4680),
+    ],
+)
+def test_mutations_change_only_with_an_engines_version(engine, rule, version, cooperators):
+    """As with the fingerprints of test_kernels.py, other numbers need a higher version."""
+    counts = final_counts(engine(hardest(hpcoop.torus(8, 8), rule, w=0.05), 0.01), 3000, 10, 32)
+    assert (engine.version, counts.sum()) == (version, cooperators)
 
 
 def test_engines_refuse_what_they_would_get_wrong():

@@ -1,5 +1,6 @@
 """What a step of the lanes costs, and how much the lanes are correlated."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Estimates(NamedTuple):
     drift_correlation: float  # what strong selection adds to ``site_correlation``
 
 
+@lru_cache(maxsize=1)  # each of several engines asks before one is chosen
 def estimates_of(model: Model) -> Estimates:
     """Rough figures that need none of the lanes' tables.
 

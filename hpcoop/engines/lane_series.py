@@ -24,6 +24,7 @@ _MUTATION_SECONDS = 2e-8
 _USUAL_COUNT = 100  # of trajectories
 _ACTIVE_SHARE = 0.4  # of the sites, in a typical series
 _LEADING_DIGITS = np.uint32(0xFFE00000)  # of a shortcut, so that similar sites share a stencil
+_MOST_CACHED_SITES = 5000  # up to here no step waits for memory, and batches only add work
 _STRIDE_SECONDS = 0.04  # between two looks at the clock or the stop flag
 _WIDEST_LINEAR_SPAN = 12  # of the logarithm of fitness; beyond it, sums would lose the least
 _MOST_SUMMED_SITES = 2_000_000  # each takes 128 bytes on every thread
@@ -90,7 +91,7 @@ class LaneSeries(_PackedSeries):
 
 
 class BatchSeries(_PackedSeries):
-    """The same lanes on a lattice, with their steps drawn in batches. Best at weak selection."""
+    """The same lanes with their steps drawn in batches. Best on large lattices."""
 
     name, version = "batches", 1
     words, most_lanes = WORDS, 64 * WORDS
@@ -121,7 +122,8 @@ class BatchSeries(_PackedSeries):
         return from_sites + estimates.height_correlation / 2
 
     def lane_seconds(self) -> float:
-        return self.estimates.step_seconds * (1.0 if self.takes_turns else 0.7)
+        against_lanes = 0.7 if self.model.graph.size > _MOST_CACHED_SITES else 1.25
+        return self.estimates.step_seconds * against_lanes * (1.4 if self.takes_turns else 1)
 
     @cached_property
     def _stencils(self) -> Stencils:
