@@ -7,9 +7,9 @@ from systems import rough, segregated, star, weighted_graph
 
 import hpcoop
 from hpcoop import engines
+from hpcoop.engines.lane_potentials import Potentials
 from hpcoop.engines.lane_series import LaneSeries
 from hpcoop.engines.lanes import LaneRuns
-from hpcoop.tasks import estimator
 
 SEEDS = range(200)
 GRAPHS = {"cycle": hpcoop.cycle(12), "torus": hpcoop.torus(3, 3), "weighted": weighted_graph(9, 1)}
@@ -102,10 +102,8 @@ def test_binomial_errors_would_fail_where_block_errors_hold(monkeypatch):
 
 
 def test_a_drift_one_percent_off_would_be_noticed(monkeypatch):
-    model, honest = rough(GRAPHS["torus"], 0.01), estimator.estimate
+    model, honest = rough(GRAPHS["torus"], 0.01), Potentials.at_start
     assert not faults(fixation_z(model, SEEDS, method="martingale", runs=1e4))
-    monkeypatch.setattr(
-        estimator, "estimate", lambda rows, starts, **how: honest(rows, 1.01 * starts, **how)
-    )
+    monkeypatch.setattr(Potentials, "at_start", lambda *given: 1.01 * honest(*given))
     z = fixation_z(model, range(20), method="martingale", runs=1e4)
     assert "mean" in faults(z)[0]

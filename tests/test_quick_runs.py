@@ -8,12 +8,13 @@ import hpcoop
 from hpcoop import engines
 from hpcoop.engines import cycle, lane_potentials
 from hpcoop.engines.lanes import LaneRuns
-from hpcoop.engines.pair_term import pair_term
+from hpcoop.engines.pair_term import PairTerm, pair_term
 from hpcoop.engines.selection import neutral_drift
 from hpcoop.engines.wall_tables import wall_tables
+from hpcoop.kernels.tally import DRIFT, FIXED, INDEX, RUNS, UNFINISHED
 from hpcoop.model.invasion import invasion_of
 from hpcoop.model.parameters import RULES
-from hpcoop.tasks import estimator
+from hpcoop.tasks import estimator, local
 from hpcoop.tasks.fixation import FixationRequest, FixationTask
 from hpcoop.tasks.work import StackedWork
 from hpcoop.threads import Stop
@@ -109,6 +110,38 @@ def test_the_pair_term_saves_variance_and_larger_graphs_do_without(monkeypatch):
     without = hpcoop.fixation_probability(model, "martingale", 1e5, seed=1)
     assert with_term.stderr < without.stderr / 3
     assert abs(without.rho - hpcoop.fixation_probability(model, "exact").rho) < 4 * without.stderr
+
+
+def test_blocks_hold_where_another_processor_finds_another_pair_term(monkeypatch):
+    model, request = rough(weighted_graph(9, 1), 0.01), FixationRequest("martingale", 2e4)
+    here = FixationTask(model, request, 1)
+    single, pairs, rate = pair_term(model)
+    with monkeypatch.context() as elsewhere:
+        other = PairTerm(single, pairs, rate + 0.1)
+        elsewhere.setattr(lane_potentials, "pair_term", lambda _: other)
+        work = local.complete(FixationTask(model, request, 1))
+    found = here.estimate(work)
+    assert found.stderr < 1e-3 * found.rho
+    assert abs(found.rho - hpcoop.fixation_probability(model, "exact").rho) < 4 * found.stderr
+
+
+@pytest.mark.parametrize("engine", [cycle.ArcRuns, LaneRuns])
+@pytest.mark.parametrize("mutant", ["cooperator", "defector"])
+def test_each_martingale_takes_an_unfinished_run_as_half_a_fixation(engine, mutant):
+    """Then so does any mixture. Each type holds its own half here, and the potentials are poor."""
+    game = hpcoop.games.Constant(1.1, resident_sigma=-0.6)
+    model = segregated("cycle:16", 0).replace(game=game, sigma=0.6)
+    rows = np.zeros((200, 10))
+    rows[:, INDEX], rows[:, RUNS] = np.arange(200), 200
+    made = engine(model, invasion_of(model, mutant))
+    made.run_blocks(rows, KEY, 320, True, Stop())
+    scores = rows[:, RUNS, None] * made.martingale_starts() + rows[:, DRIFT:]
+
+    def errors_off(worth):
+        off = scores - (rows[:, FIXED] + worth * rows[:, UNFINISHED])[:, None]
+        return np.abs(off.mean(axis=0) / off.std(axis=0) * np.sqrt(len(rows)))
+
+    assert errors_off(0.5).max() < 4 < errors_off(0.7).min()
 
 
 def blocks_of(method, runs, **choices):

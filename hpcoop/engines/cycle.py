@@ -32,7 +32,7 @@ _ATTEMPTS_PER_CALL = 2_000_000
 class ArcRuns(RunEngine):
     """Runs to fixation on a cycle, from a single mutant or from one arc of them."""
 
-    name, version = "arcs", 3
+    name, version = "arcs", 4
 
     def is_supported(self) -> bool:
         to_fixation = self.invasion.target == self.model.graph.size
@@ -69,9 +69,10 @@ class ArcRuns(RunEngine):
         tables, mutant, start = wall_tables(self.model), self.invasion.mutant, self._start
         fair = 0.0 if martingale else _take_out_tosses(tables)
         up, down = potentials.steps_by_count(self._exponents())
-        gains = np.stack([up + down, up - down], axis=-1) / 2
+        values = np.cumsum(up, axis=1) - up  # an unfinished run takes each from there to 1/2
+        gains = np.stack([up + down, up - down, 1 - 2 * values], axis=-1) / 2
         for done, row in enumerate(rows):
-            flows = np.zeros((tables.sites, 2)) if martingale else None
+            flows = np.zeros((tables.sites, 3)) if martingale else None
             if not arcs.run_arcs(
                 tables, fair, mutant, start, max_steps, key, row, flows, stop.flag
             ):

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcoop.engines import potentials
 from hpcoop.engines.alias import alias_table
 from hpcoop.engines.base import Engine, Key, RunCosts, RunEngine
 from hpcoop.engines.lane_estimates import Estimates, estimates_of
@@ -21,6 +22,7 @@ from hpcoop.kernels.lane_drift import GROUP
 from hpcoop.kernels.lane_rules import Tables
 from hpcoop.kernels.lanes import MASKS, WORDS_A_STEP, Lanes, Mutation, Stock
 from hpcoop.kernels.random import AliasTable
+from hpcoop.kernels.tally import DRIFT, RUNS
 from hpcoop.model.parameters import BIRTH_DEATH, DEATH_BIRTH, IMITATION, PAIRWISE
 from hpcoop.threads import Stop
 
@@ -80,7 +82,7 @@ class LaneEngine(Engine):
 class LaneRuns(LaneEngine, RunEngine):
     """Runs to fixation, from any start. Up to 512 go at once."""
 
-    version = 3
+    version = 4
     runs_are_independent = False
 
     def is_supported(self) -> bool:
@@ -145,7 +147,9 @@ class LaneRuns(LaneEngine, RunEngine):
         return potentials_of(self.model, self.invasion.mutant)
 
     def martingale_starts(self) -> NDArray[np.float64]:
-        return self._potentials.at_start(self.invasion)
+        # Each block has them in its row. The solver of the pair term magnifies rounding, so the
+        # processor that combines blocks may find other potentials than the one that made them.
+        return np.zeros(potentials.COUNT)
 
     def run_blocks(
         self, rows: NDArray[np.float64], key: Key, max_steps: int, martingale: bool, stop: Stop
@@ -167,4 +171,7 @@ class LaneRuns(LaneEngine, RunEngine):
         )
         chosen = self._potentials if martingale else Potentials(np.empty((0, sites)))
         drift = build_drift(self.model, chosen)
-        return lane_runs.run_blocks(self.tables[0], lanes, runs, drift, key, rows, stop.flag)
+        done = lane_runs.run_blocks(self.tables[0], lanes, runs, drift, key, rows, stop.flag)
+        if martingale:
+            rows[:, DRIFT:] += rows[:, RUNS, None] * chosen.at_start(invasion)
+        return done

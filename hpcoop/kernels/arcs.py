@@ -92,7 +92,7 @@ def run_arcs(
     An attempt counts as its mean number of steps, which leaves the mean times exact. The
     ``tables`` are of the attempts that are no tosses. Unless ``flows`` is None, ``fair`` must be 0,
     and row n gets the chances to grow and to shrink, less and plus one another, of every attempt
-    at length n.
+    at length n. Its third entry counts the runs that are left unfinished at that length.
     """
     sites, generator = tables.sites, seeded(key, np.int64(row[INDEX]))
     first_rows = np.empty((sites, 2), np.int64)
@@ -145,6 +145,8 @@ def run_arcs(
                 row[FIXED_STEPS] += (budget - allowance) * per_attempt
             elif mutants:
                 row[UNFINISHED] += 1
+                if flows is not None:
+                    flows[mutants, 2] += 1
             if not waiting:
                 live -= 1
                 for column in range(5):

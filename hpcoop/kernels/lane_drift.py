@@ -191,3 +191,23 @@ def add_drift(
             if element(change, lane) != 0:
                 total += math.exp(-element(exponent, lane)) * element(change, lane)
         totals[potential] += scale * total
+
+
+@subroutine
+def add_undecided(drift: Drift, resident: int, totals: NDArray[np.float64]) -> None:
+    """Take each potential to 1/2, from its value in the state in the lowest of ``drift.bits``."""
+    sites, term = drift.bits.size, 0.0
+    for site in range(drift.single.size):
+        if drift.bits[site] & 1:
+            term += drift.single[site]
+            for other in range(site):
+                term += drift.pairs[site, other] * (drift.bits[other] & 1)
+    for potential in range(drift.exponent.shape[0]):
+        exponent = full = 0.0
+        for site in range(sites):
+            exponent += drift.exponent[potential, site] * ((drift.bits[site] ^ resident) & 1)
+            full += drift.exponent[potential, site]
+        value = math.expm1(-exponent) / math.expm1(-full)
+        if potential < drift.rate.size:
+            value += drift.slope[potential] * sites * term * math.exp(-exponent)
+        totals[potential] += 0.5 - value

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.kernels.jit import inlined, kernel
-from hpcoop.kernels.lane_drift import GROUP, Drift, add_drift
+from hpcoop.kernels.lane_drift import GROUP, Drift, add_drift, add_undecided
 from hpcoop.kernels.lane_rules import Tables, advance
 from hpcoop.kernels.lanes import Lanes, draw_ahead, last_change, seed, uniform_lanes
 from hpcoop.kernels.random import ONE, AliasTable, Generator, draw, seeded, split, weighted_index
@@ -177,7 +177,7 @@ def _count_absorbed(lanes: Lanes, runs: Runs, now: int, row: NDArray[np.float64]
 
 
 @inlined
-def _give_up(lanes: Lanes, runs: Runs, now: int, row: NDArray[np.float64]) -> int:
+def _give_up(lanes: Lanes, runs: Runs, drift: Drift, now: int, row: NDArray[np.float64]) -> int:
     """End the runs that have used their budget. Return the step at which the next one could."""
     live, oldest = load(runs.live, 0, lanes.words), now
     for lane in range(runs.most_lanes):
@@ -185,6 +185,9 @@ def _give_up(lanes: Lanes, runs: Runs, now: int, row: NDArray[np.float64]) -> in
             if now - runs.began[lane] >= runs.max_steps:
                 runs.live[lane >> 6] ^= ONE << (lane & 63)
                 row[UNFINISHED] += 1
+                for site in range(drift.bits.size):
+                    drift.bits[site] = lanes.state[site, lane >> 6] >> (lane & 63)
+                add_undecided(drift, runs.resident, row[DRIFT:])
             else:
                 oldest = min(oldest, runs.began[lane])
     _clear(lanes, runs, live ^ load(runs.live, 0, lanes.words))
@@ -228,5 +231,5 @@ def run_blocks(
             now += steps
             _count_absorbed(lanes, runs, now, row)
             if now >= deadline:
-                deadline = _give_up(lanes, runs, now, row)
+                deadline = _give_up(lanes, runs, drift, now, row)
     return rows.shape[0]

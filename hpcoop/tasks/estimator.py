@@ -5,9 +5,9 @@ scatter between blocks. The count and each martingale are all unbiased, and so i
 whose weights do not depend on the blocks that they are applied to. The blocks are dealt into
 folds, and each fold takes its weights by least squares from the others.
 
-A martingale stopped early has the mean of its potential h in the states where the runs stopped.
-For an unfinished run both h and the true chance lie between 0 and 1, so each such run moves the
-estimate by at most 1 / runs. The count takes it as half a fixation, and is off by half as much.
+The count takes an unfinished run as half a fixation, so each moves it by at most 1 / (2 runs). A
+martingale takes it as the value of its potential where it stopped, and is allowed twice as much.
+Potentials and their mixtures can lie far outside 0 to 1, so arcs and lanes make that value 1/2.
 """
 
 import math
@@ -119,10 +119,14 @@ def least_successes(rel_error: float) -> float:
     return float(min(rel_error**-2, 1.5 * (_HALF_TRUST**2 / rel_error) ** 0.4))
 
 
+def _counts(rows: Floats) -> Floats:
+    return rows[:, FIXED] + rows[:, UNFINISHED] / 2
+
+
 def _count(rows: Floats, independent: bool) -> tuple[_Mean, float]:
     """The share of runs that fixed, and the number of independent runs that they are worth."""
     runs = float(rows[:, RUNS].sum())
-    scores = rows[:, FIXED] + rows[:, UNFINISHED] / 2
+    scores = _counts(rows)
     rho, unfinished_error = float(scores.sum() / runs), float(rows[:, UNFINISHED].sum() / runs / 2)
     if not 0 < rho < 1:  # one type always won, so half of the bound on the other is the error
         return _Mean(rho, float(intervals.of_count(0, 0, runs)[1]) / 2, 0.0), runs
@@ -146,10 +150,10 @@ def _by_blocks(scores: Floats, sizes: Floats, unfinished_error: float) -> _Mean:
 def _mixed_scores(rows: Floats, starts: Floats) -> tuple[Floats, Floats]:
     """Each block's fixations by the best mixture, with the count's further share and without."""
     sizes = rows[:, RUNS, None]
-    estimates = np.hstack([sizes * starts + rows[:, DRIFT:], rows[:, FIXED, None]])
+    scores, trusting = _counts(rows), np.empty(len(rows))
+    estimates = np.hstack([sizes * starts + rows[:, DRIFT:], scores[:, None]])
     # The first martingale is the base, being the least noisy under weak selection.
     estimates[:, 1:] -= estimates[:, :1]
-    scores, trusting = rows[:, FIXED].copy(), np.empty(len(rows))
     folds = np.arange(len(rows)) % _FOLDS
     for fold in range(_FOLDS):
         inside = folds == fold
