@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from systems import rough, segregated, weighted_graph
+from systems import rough, segregated, star, weighted_graph
 
 import hpcoop
 from hpcoop import engines
@@ -16,7 +16,7 @@ from hpcoop.model.invasion import invasion_of
 from hpcoop.model.parameters import RULES
 from hpcoop.tasks import estimator, local
 from hpcoop.tasks.fixation import FixationRequest, FixationTask
-from hpcoop.tasks.work import StackedWork
+from hpcoop.tasks.work import Batch, StackedWork
 from hpcoop.threads import Stop
 
 KEY = np.array([1, 2], np.uint64)
@@ -156,6 +156,39 @@ def test_any_request_has_blocks_enough_for_an_error_or_else_independent_runs(met
         assert sizes.sum() == runs
         assert sizes.max() <= 16 or sizes.sum() ** 2 / (sizes**2).sum() >= 32
     assert len(blocks_of(method, 10**5)) < 50
+
+
+def test_the_first_few_blocks_of_an_interrupted_request_have_an_honest_error():
+    """Runs that start together on a hub are as correlated as any."""
+    model = rough(star(6), 0.01)
+    rows = np.zeros((800, 10))
+    rows[:, INDEX], rows[:, RUNS] = np.arange(800), 500
+    LaneRuns(model, invasion_of(model, start=[0])).run_blocks(rows, KEY, 10**9, False, Stop())
+
+    def spread(independent):
+        pairs = rows.reshape(-1, 2, 10)
+        found = [estimator.estimate(pair, np.empty(0), independent=independent) for pair in pairs]
+        return np.std([each.rho for each in found]) / np.mean([each.stderr for each in found])
+
+    assert spread(independent=False) < 1.1 < 1.4 < spread(independent=True)
+
+
+@pytest.mark.parametrize(
+    ("shorter", "longer"),
+    [({"runs": 1e4}, {"runs": 3e4}), ({"rel_error": 0.01}, {"rel_error": 0.002})],
+)
+def test_blocks_of_other_sizes_from_a_shorter_request_change_nothing(shorter, longer):
+    model = segregated("torus:10x10", 0.01)
+    before, task = (
+        FixationTask(model, FixationRequest("martingale", **each), 1) for each in (shorter, longer)
+    )
+    old = local.complete(before, threads=1)
+    batches = [Batch(old.blocks, old.arrays)]
+    while len(blocks := task.missing(StackedWork(batches))):
+        batches.append(task.run(blocks[::-1], Stop()))
+    extended = StackedWork(batches)
+    assert len(set(extended.blocks[:, 0])) < len(extended)
+    assert task.estimate(extended) == task.estimate(local.complete(task, threads=2))
 
 
 def test_long_requests_share_their_blocks_and_stored_sizes_are_kept():

@@ -17,13 +17,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcoop.kernels.tally import DRIFT, FIXED, FIXED_STEPS, RUNS, STEPS, UNFINISHED
+from hpcoop.kernels.tally import DRIFT, FIXED, FIXED_STEPS, RUNS, SMALLEST_BLOCK, STEPS, UNFINISHED
 from hpcoop.tasks import intervals
 
 Floats = NDArray[np.float64]
 _FOLDS = 8
 FEWEST_BLOCKS = 32
 _BLOCKS_95 = 2.04  # Student's t for that many: half of a 95% interval, in standard errors
+_MOST_INFLATION = 3  # of the variance, by the correlation that the lanes allow within a block
 _HALF_TRUST = 30  # fixations
 _ROUNDING = 1e-13  # relative; all that is left at w = 0 after very many runs
 
@@ -131,8 +132,11 @@ def _count(rows: Floats, independent: bool) -> tuple[_Mean, float]:
     if not 0 < rho < 1:  # one type always won, so half of the bound on the other is the error
         return _Mean(rho, float(intervals.of_count(0, 0, runs)[1]) / 2, 0.0), runs
     binomial = _Mean(rho, math.sqrt(rho * (1 - rho) / runs), unfinished_error)
-    if independent or len(rows) < FEWEST_BLOCKS:
+    if independent or (len(rows) < FEWEST_BLOCKS and rows[:, RUNS].max() <= SMALLEST_BLOCK):
         return binomial, runs
+    if len(rows) < FEWEST_BLOCKS:  # an interrupted sweep, with too few to measure the correlation
+        widest = binomial.sampling_error * math.sqrt(_MOST_INFLATION)
+        return binomial._replace(sampling_error=widest), runs / _MOST_INFLATION
     found = _by_blocks(scores, rows[:, RUNS], unfinished_error)
     if found.sampling_error < binomial.sampling_error:  # by chance: correlation only adds to it
         return binomial, runs

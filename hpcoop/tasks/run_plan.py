@@ -5,8 +5,8 @@ since each ends with a wait for its last run. A longer plan begins with the bloc
 one, so more runs reuse earlier work.
 
 Where that wait is long, small blocks are nearly all wait. A request then starts with blocks as
-large as it can afford. Only requests too small to be worth keeping have other blocks than longer
-ones do.
+large as it can afford, up to a size that takes a few waits. A request too short for a few dozen
+of those has blocks of its own size, which a longer one cannot reuse.
 """
 
 import math
