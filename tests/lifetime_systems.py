@@ -26,6 +26,12 @@ def patchy(seed, poor_bands=2):
     return opposed(hpcoop.cycle(widths.sum()), 0.6, 1.1, landscape)
 
 
+def with_rich_strip():
+    """Cooperators hold a narrow strip best, yet half of their losses end elsewhere."""
+    landscape = np.repeat([1, 0.45, -1], [12, 60, 55])
+    return opposed(hpcoop.cycle(landscape.size), 0.55, landscape=landscape)
+
+
 def waited(model, steps, burn_in, trajectories, seed):
     """The lifetime and its error by brute force, with none of the code under test.
 

@@ -4,7 +4,7 @@ import launching
 import numpy as np
 import pytest
 import sweeping
-from lifetime_systems import bands, opposed, patchy
+from lifetime_systems import bands, opposed, patchy, with_rich_strip
 from scipy import stats
 from systems import combination, segregated, star
 
@@ -134,6 +134,27 @@ def test_equal_bands_share_a_state_and_unequal_ones_do_not(model, states):
     assert abs(found.level - truth.level) < 4 * found.level_stderr
 
 
+def test_losses_far_from_the_richest_sites_are_not_missed(monkeypatch):
+    model = with_rich_strip()
+    truth = hpcoop.lifetime(model).steps
+    found = hpcoop.lifetime(model, "splitting", seed=1, threads=1)
+    assert abs(found.steps - truth) < 3 * found.stderr < truth / 2
+    monkeypatch.setattr(ArcWalkers, "holds", np.ones((2, model.graph.size)))  # the control
+    assert hpcoop.lifetime(model, "splitting", seed=1, threads=1).steps > 1.5 * truth
+
+
+@pytest.mark.parametrize("r", [1e-4, 1e-9])
+def test_a_type_that_is_lost_at_once_gets_its_plain_answer(r):
+    model = hpcoop.Model("cycle:30", game=hpcoop.games.Constant(r), rule="pairwise")
+    found, truth = hpcoop.lifetime(model, "splitting", seed=1, threads=1), hpcoop.lifetime(model)
+    assert abs(found.steps - truth.steps) < 3 * found.stderr and not found.metastable
+    assert abs(found.level - truth.level) < 3 * found.level_stderr
+
+
+def test_two_sites_last_one_step_by_any_method():
+    assert hpcoop.lifetime(hpcoop.Model(star(2)), "count").steps == pytest.approx(1)
+
+
 def test_too_many_states_give_a_bound():
     model = opposed("cycle:200", 0.9, landscape=bands(20, 21, 19, 22, 18, 20, 23, 17, 21, 19))
     found = hpcoop.lifetime(model, "splitting", seed=1)
@@ -171,8 +192,8 @@ def test_too_little_time_gives_a_bound_and_no_number(model, method, words):
 
 
 def test_a_tighter_error_takes_more_ensembles_or_says_that_it_could_not():
-    found = hpcoop.lifetime(EITHER, "splitting", 0.03, seed=1)
-    assert found.converged and found.stderr <= 0.03 * found.steps and found.ensembles > 16
+    found = hpcoop.lifetime(EITHER, "splitting", 0.015, seed=1)
+    assert found.converged and found.stderr <= 0.015 * found.steps and found.ensembles > 16
     found = hpcoop.lifetime(EITHER, "splitting", 1e-3, seed=1, max_minutes=0.03)
     assert found.steps > 0 and not found.converged and "rel_error not reached" in found.note
 
@@ -273,7 +294,7 @@ def test_a_series_in_which_nothing_fixes_points_to_lifetimes(tmp_path):
 
 def test_a_seed_gives_other_numbers_only_with_a_new_version():
     # Never edit an entry: raise the version in tasks/lifetime/task.py, and add one.
-    recorded = {"arcs/1 ensembles/2": 1.551176234e9}
+    recorded = {"arcs/1 ensembles/2": 1.551176234e9, "arcs/1 ensembles/3": 1.59228292e9}
     task = LifetimeTask(EITHER, LifetimeRequest("splitting"), 1)
     found = task.summary(complete(task))["steps"]
     assert found == pytest.approx(recorded[" ".join(task.stream.split()[:2])], rel=1e-6)

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.engines import _able
+from hpcoop.engines.advantage import Advantage
 from hpcoop.engines.base import Engine
 from hpcoop.engines.cycle import WallSeries
 from hpcoop.engines.lane_series import LaneSeries
 from hpcoop.engines.plain import PlainSeries
-from hpcoop.kernels import plain, walkers
+from hpcoop.kernels import plain, walkers, walls
 from hpcoop.model import Model
 
 Floats = NDArray[np.float64]
@@ -22,7 +23,9 @@ Floats = NDArray[np.float64]
 # generator in place, and returns each walker's number of cooperators.
 Mover = Callable[[NDArray[Any], int, NDArray[np.uint64]], NDArray[np.int64]]
 
+_USUAL_HOLD, _LEAST_HOLD = 16, 2
 _LEAPING_SITES = range(400, 200_000)  # leaps need room on the cycle, and 512 bytes a site
+_SUREST_MOVE = 0.9  # of a wall in a tick; beyond it, a tick may leave no walker to copy
 _WIDEST_PACK = 256  # about what an ensemble on a large lattice needs
 _LANE_STRIDE = 1024  # few enough steps that their record of changes stays in the cache
 _LANE_INFLATION = 1.5  # the most that correlation may add to the variance of a pack's mean level
@@ -47,6 +50,19 @@ class WalkerEngine(Engine):
         """The mean number of steps in a tick."""
         return 1.0
 
+    @cached_property
+    def holds(self) -> Floats:
+        """How hard it is to drive each type from each site, as whole numbers, by [type, site].
+
+        It is in proportion to the type's advantage there. That is a guess, so every site counts.
+        """
+        holds = np.full((2, self.model.graph.size), float(_LEAST_HOLD))
+        for kind, own in enumerate(holds):
+            advantage = Advantage(self.model, kind, own.size).nearby
+            if (favoured := advantage[advantage > 1e-9]).size:
+                np.maximum(own, np.rint(_USUAL_HOLD * advantage / favoured.mean()), out=own)
+        return holds
+
     @abstractmethod
     def step_seconds(self) -> float:
         """Rough CPU time of one step of one walker."""
@@ -60,7 +76,7 @@ class WalkerEngine(Engine):
         """Which sites cooperate in these ``states``, indexed [walker, site]."""
 
     def sums_over_cooperators(self, weights: Floats) -> Callable[[NDArray[Any]], Floats]:
-        """A function of states, which sums each row of ``weights`` for each walker."""
+        """A function of states, which sums each row of whole ``weights`` for each walker."""
         return lambda states: weights @ self.cooperators(states).T.astype(np.float64)
 
     @abstractmethod
@@ -107,9 +123,16 @@ class ArcWalkers(WalkerEngine):
     def is_supported(self) -> bool:
         return self._series.is_supported()
 
+    @cached_property
+    def _tables(self) -> walls.Tables:
+        tables = self._series.tables
+        if tables.moves.max() < _SUREST_MOVE * 2.0**64:
+            return tables
+        return tables._replace(moves=tables.moves // 2, rate=2 * tables.rate)
+
     @property
     def tick_steps(self) -> float:
-        return 1 / (2 * self._series.tables.rate)
+        return 1 / (2 * self._tables.rate)
 
     def step_seconds(self) -> float:
         sites = self.model.graph.size
@@ -134,7 +157,7 @@ class ArcWalkers(WalkerEngine):
 
     @cached_property
     def _first_rows(self) -> NDArray[np.int64]:
-        return walkers.first_rows_of_arcs(self._series.tables)
+        return walkers.first_rows_of_arcs(self._tables)
 
     @cached_property
     def _leaps(self) -> NDArray[np.float64]:
@@ -144,7 +167,7 @@ class ArcWalkers(WalkerEngine):
             return np.empty((0, 2 * span))
         passed = (np.arange(sites)[:, None] + np.arange(-span, span + 1)) % sites
         rows = np.vstack([first + passed for first in self._first_rows[sites // 2]])
-        right, left = (each[rows] / 2.0**64 for each in self._series.tables.moves.reshape(-1, 2).T)
+        right, left = (each[rows] / 2.0**64 for each in self._tables.moves.reshape(-1, 2).T)
         chances = np.zeros(rows.shape)
         chances[:, span] = 1
         for _ in range(span):
@@ -153,7 +176,7 @@ class ArcWalkers(WalkerEngine):
         return chances[:, :-1].cumsum(axis=1)
 
     def mover(self, width: int) -> Mover:
-        tables = self._series.tables, self._first_rows, self._leaps
+        tables = self._tables, self._first_rows, self._leaps
 
         def move(states: NDArray[Any], ticks: int, noise: NDArray[np.uint64]) -> NDArray[np.int64]:
             walkers.move_arcs(*tables, states, ticks, noise)
@@ -191,6 +214,17 @@ class LaneWalkers(WalkerEngine):
     def cooperators(self, states: NDArray[Any]) -> NDArray[np.uint8]:
         packed = np.ascontiguousarray(states.T, "<u8").view(np.uint8)
         return np.unpackbits(packed, axis=1, count=self.model.graph.size, bitorder="little")
+
+    def sums_over_cooperators(self, weights: Floats) -> Callable[[NDArray[Any]], Floats]:
+        # To count the cooperators in the sites of each binary digit is quicker than to unpack them.
+        masks, worth = [], []
+        for row, values in zip(np.eye(len(weights)), weights.astype(np.int64), strict=True):
+            for sign, digit in np.ndindex(2, int(abs(values).max()).bit_length()):
+                if (sites := np.maximum(-values if sign else values, 0) >> digit & 1).any():
+                    masks.append(self.state_of(sites.astype(np.uint8)))
+                    worth.append(row * (-1) ** sign * 2**digit)
+        stacked, table = np.stack(masks)[:, :, None], np.stack(worth, axis=1)
+        return lambda states: table @ np.bitwise_count(stacked & states).sum(1, dtype=np.int32)
 
     def mover(self, width: int) -> Mover:
         words = 2 * math.ceil(width / 128)  # each number of words is compiled by itself

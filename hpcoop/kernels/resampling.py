@@ -1,6 +1,6 @@
 """Resample weighted walkers so that each stands for a fixed slice of their distribution.
 
-Line the survivors up by their number of cooperators, each as long as its weight. Cut that line into
+Line the survivors up in order of their progress, each as long as its weight. Cut that line into
 slices, thin at the two ends and thick in the middle. For each slice, copy the walker at a uniformly
 drawn point in it, and give the copy the slice's length as its weight. Every walker's copies then
 weigh on average what it did, and rare levels get as many walkers as common ones.

@@ -6,7 +6,16 @@ systems to show a bias of a third of an error bar. The others are for larger fau
 
 from functools import partial
 
-from lifetime_systems import bands, holds_truth, lifetime_z, opposed, other_z, patchy_z, waited_z
+from lifetime_systems import (
+    bands,
+    holds_truth,
+    lifetime_z,
+    opposed,
+    other_z,
+    patchy_z,
+    waited_z,
+    with_rich_strip,
+)
 from systems import segregated, weighted_graph
 
 import hpcoop
@@ -37,10 +46,12 @@ def cases():
             weighted_graph(12, 1), w=4, game=snowdrift, rule="pairwise", fitness="exponential"
         ),
     ]
+    sloping = opposed("cycle:120", 0.5, 0.95, landscapes.gradient("cycle:120"))
     split = {
         "every rule, pooled": (240, pooled),
         "1e19, cooperators are lost": (8, [opposed("cycle:200", 0.2, r=0.98)]),
         "1e40": (6, [longest]),
+        "unevenly rich": (24, [with_rich_strip(), sloping]),
         "2 equal poor bands": (12, [opposed("cycle:160", 0.2, 1.03, bands(*[40] * 4))]),
         "3 equal poor bands": (8, [opposed("cycle:180", 0.3, 1.03, bands(*[30] * 6))]),
     }

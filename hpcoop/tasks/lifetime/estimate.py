@@ -22,6 +22,7 @@ _MOST_SCATTER = 0.8  # of one ensemble's flux over the mean; beyond it, rare one
 _DRIFT_Z = 3.3
 _HALVES_AGREE = 0.75  # the correlation at which ensembles are held to be in different states
 _FEWEST_EXITS = 100
+_LEFT_OUT = 5 * NEGLIGIBLE  # the share that a way may have had, as the pilot's rates are rough
 
 
 class Estimate(NamedTuple):
@@ -74,18 +75,19 @@ def estimate(plan: Plan, sums: Floats, factor: int, sites: int, rel_error: float
     elif (is_drifting and drift > rel_error / 8) or _outlasts_burn_in(plan, total, factor):
         doubt = Doubt.DRIFT
     # A loss that no walker met has not been shown to be impossible.
-    unseen = NEGLIGIBLE if plan.splits and plan.is_settled else 1 / max(exits, 1)
+    unseen = _LEFT_OUT if plan.splits and plan.is_settled else 1 / max(exits, 1)
     fastest = _rates(plan, sums.sum(axis=2)).sum(axis=2).max(axis=0)
-    lag = max(3 * drift * is_drifting, _lag(plan, factor, rate[0], wins[0]))
+    settling = _lag(plan, factor, rate[0], wins[0])
     on_the_move, span = _moving(plan, total.sum(axis=1))
-    lag = math.hypot(lag, on_the_move)
+    lag = math.hypot(max(3 * drift * is_drifting, settling), on_the_move)
+    count_lag = on_the_move * span / 2 + settling * min(count[0], sites - count[0])
     return Estimate(
         ticks=1 / rate[0],
         rel_error=math.hypot(error, lag),
         level=count[0] / sites,
-        level_stderr=math.hypot(_stderr(count), on_the_move * span / 2) / sites,
+        level_stderr=math.hypot(_stderr(count), count_lag) / sites,
         cooperators_win=wins[0],
-        cooperators_win_stderr=max(_stderr(wins), unseen * (not 0 < wins[0] < 1)),
+        cooperators_win_stderr=max(_stderr(wins), unseen * (min(wins[0], 1 - wins[0]) < unseen)),
         lag=lag,
         doubt=doubt,
         bound=float(0.3 / fastest[fastest > 0].min(initial=np.inf)),
@@ -98,22 +100,21 @@ def _rates(plan: Plan, sums: Floats) -> Floats:
     flux = sums[..., FLUX] / sums[..., ROUNDS, None]
     loss = flux.sum(axis=2, keepdims=True)
     measured = np.where(loss > 0, flux / loss * -np.expm1(np.log1p(-loss) / ticks), 0)
-    found = _by_state(plan, measured)
+    homes = np.array([way.home for way in plan.ways])
+    found = np.stack([measured[:, homes == each].mean(1) for each in range(len(plan.states))], 1)
     for number, way in enumerate(plan.ways):
         found[:, way.home, way.destination] = measured[:, number, way.destination]
     return found
 
 
-def _by_state(plan: Plan, values: Floats) -> Floats:
-    """The mean of the ``values`` over the ways of each state, which are the second axis."""
-    homes = np.array([way.home for way in plan.ways])
-    return np.stack([values[:, homes == each].mean(axis=1) for each in range(len(plan.states))], 1)
-
-
 def _solve(plan: Plan, sums: Floats) -> tuple[Floats, Floats, Floats]:
     """For each sample: 1 / lifetime, the mean count of cooperators, and their chance to win."""
     shares, losses = rates.quasi_stationary(_rates(plan, sums))
-    counts = (shares * _by_state(plan, sums[..., COOPERATORS] / sums[..., SURVIVAL])).sum(axis=1)
+    # A state's level is read from the way whose burn-in gives slow changes the most time.
+    ways = sorted(enumerate(plan.ways), key=lambda each: each[1].burn_in * each[1].design.ticks)
+    longest = {way.home: number for number, way in ways}
+    own = sums[:, [longest[home] for home in range(len(plan.states))]]
+    counts = (shares * own[..., COOPERATORS] / own[..., SURVIVAL]).sum(axis=1)
     return losses.sum(axis=1), counts, losses[:, 1] / losses.sum(axis=1)
 
 

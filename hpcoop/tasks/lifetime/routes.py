@@ -3,6 +3,10 @@
 A *destination* is the number of another state, or ``ALL_DEFECT`` or ``ALL_COOPERATE``. As indices,
 those two follow the states. A walker has reached a state when it has made that state's mean change,
 summed over the sites in which the two differ.
+
+A site adds to the progress in proportion to the hold that the retreating type has on it. Walkers of
+equal progress are then about equally likely to arrive. If all sites counted alike, only those that
+gave up the weakest sites first would be copied, and the flux by every other path would be missed.
 """
 
 from typing import Any
@@ -49,7 +53,7 @@ class Route:
     ----------
     engine : WalkerEngine
     states : list of State
-        It may be empty if there is only one.
+        If there are none, progress is the number of cooperators.
     home, destination : int
     """
 
@@ -57,34 +61,37 @@ class Route:
         self, engine: WalkerEngine, states: list[State], home: int, destination: int
     ) -> None:
         self.home, self.destination, self.places = home, destination, max(len(states), 1) + 2
-        self._sites = engine.model.graph.size
-        ways = neighbours(states, home) if len(states) > 1 else []
-        self._others = np.array([each for each in ways if each >= 0], int)
-        if not self._others.size:
+        self._sites, self._sums = engine.model.graph.size, None
+        if not states:
             return
+        self._others = np.array([each for each in neighbours(states, home) if each >= 0], int)
         changes = _changes(states, home)[self._others]
         signs = np.sign(changes) * (abs(changes) > _DIFFERS * abs(changes).max(1, keepdims=True))
-        arrived = np.stack([states[each].shares for each in self._others])
+        arrived = changes + states[home].shares
         self._limits = np.floor((signs * arrived).sum(axis=1, keepdims=True))
         if destination >= 0:
             lacking = states[destination].shares - states[home].pattern
-            nearness = _nearness(engine, signs[self._others == destination][0], lacking)
-            self._start, signs = nearness[nearness < 0].sum(), np.vstack([signs, nearness])
-        self._sums = engine.sums_over_cooperators(signs)
+            worth = _nearness(engine, signs[self._others == destination][0], lacking)
+            self._unit = 2.0**_BITS
+        else:
+            worth = -engine.holds[1] if destination == ALL_DEFECT else engine.holds[0]
+            self._unit = float(abs(worth).mean())
+        self._start = worth[worth < 0].sum()
+        self._sums = engine.sums_over_cooperators(np.vstack([signs, worth]))
 
     def locate(self, walkers: NDArray[Any], counts: Ints) -> tuple[NDArray[Any], Ints]:
-        """How many sites each of the ``walkers`` has changed on the way, and where it is.
+        """How far each of the ``walkers`` has come, in sites of average worth, and where it is.
 
         ``counts`` are their numbers of cooperators. The places are not negative.
         """
-        progress: NDArray[Any] = self._sites - counts if self.destination == ALL_DEFECT else counts
+        progress: NDArray[Any] = counts
         places = np.full(counts.size, self.home)
-        if self._others.size:
+        if self._sums is not None:
             sums = self._sums(walkers)
-            beyond = sums[: self._others.size] - self._limits
-            places = np.where(beyond.max(axis=0) >= 0, self._others[beyond.argmax(axis=0)], places)
-            if self.destination >= 0:
-                progress = (sums[-1] - self._start) / 2**_BITS
+            progress = (sums[-1] - self._start) / self._unit
+            if self._others.size:
+                beyond = sums[:-1] - self._limits
+                places = np.where(beyond.max(0) >= 0, self._others[beyond.argmax(0)], places)
         places[counts == 0] = self.places + ALL_DEFECT
         places[counts == self._sites] = self.places + ALL_COOPERATE
         return progress, places
@@ -97,11 +104,12 @@ def _nearness(engine: WalkerEngine, signs: Floats, lacking: Floats) -> Floats:
     Sites near it count too, so that a few who cross hostile land to reach it are noticed.
     """
     nearness = np.zeros(signs.size)
-    for sign in (1, -1):
+    for sign, holds in zip((1, -1), engine.holds, strict=True):
         if (room := sign * lacking * (signs == sign)).max() > 0:
             target = np.flatnonzero(room >= room.max() / 2)
             links = engine.model.graph.adjacency
             hops = csgraph.dijkstra(links, indices=target, unweighted=True, min_only=True)
             fading = min(_BITS_PER_HOP, _BITS / max(hops.max(), 1))
-            nearness += sign * np.rint(2 ** (_BITS - fading * hops))
+            shares = np.where(hops > 0, holds[target].min(), holds) / holds[target].mean()
+            nearness += sign * np.rint(shares * 2 ** (_BITS - fading * hops))
     return nearness

@@ -178,7 +178,8 @@ class Measuring(_Rounds):
     def _run_round(self) -> None:
         cursor = self._cursor
         way, ensemble = self._plan.ways[cursor.way], cursor.ensemble
-        self._follow(self._plan.states, way)
+        has_routes = self._plan.splits and self._plan.is_settled
+        self._follow(self._plan.states if has_routes else [], way)
         if (found := ensemble.run_round(self._move, self._route)) is None:
             return
         half = (cursor.rounds - self._factor * way.burn_in) // (self._factor * way.half)

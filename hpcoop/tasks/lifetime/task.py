@@ -30,7 +30,7 @@ from hpcoop.theory import quasi_stationary
 from hpcoop.theory.absorption import AccuracyError
 from hpcoop.threads import Stop
 
-_VERSION = 2  # of the survey, the pilot and the resampling
+_VERSION = 3  # of the survey, the pilot and the resampling
 _EXACT = (-1, 1)
 _EXACT_SECONDS = 20.0  # "auto" solves exactly up to this: 17 sites, or a cycle of about 1,000
 _FEWEST_ENSEMBLES, _MOST_ENSEMBLES = 16, 100_000
@@ -108,8 +108,10 @@ class LifetimeTask(Task):
             self._solves = choices.get("solves", quasi_stationary.seconds(model) <= _EXACT_SECONDS)
             self.choices = {"solves": self._solves}
         is_sure = self._solves and quasi_stationary.can_eliminate(model)
-        if request.method == "exact" or is_sure:  # then no engine's version can outdate the answer
+        # No engine's version can outdate a sure solve. Of two sites, no walker may outlast a step.
+        if request.method == "exact" or is_sure or model.graph.size == 2:
             quasi_stationary.check(model)
+            self._solves = True
             self.method = self.engine = self.stream = "exact"
             return
         self._dynamics = dynamics = _dynamics(model, choices)
