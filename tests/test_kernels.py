@@ -69,6 +69,7 @@ FINGERPRINTS = {
     ("series lanes/1", "weighted"): (7844,),
     ("series batches/1", "wide torus"): (245668,),
     ("series sums/1", "wide torus"): (244903,),
+    ("series sums/2", "wide torus"): (244903,),
     ("series plain/1", "extreme"): (796,),
     ("series plain/2", "extreme"): (1084,),
 }

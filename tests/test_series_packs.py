@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from systems import COMBINATIONS, combination, rough, segregated, star
+from systems import COMBINATIONS, combination, complete, rough, segregated, star
 from test_engine_rules import KEY, TORUS, WEIGHTED, FullWidth, final_counts, hardest, misfit
 
 import hpcoop
@@ -89,6 +89,20 @@ def test_strong_selection_leaves_few_sums_in_a_pack():
     assert inflation(AllSums(model), 400, 2000, 30) > 1.2
 
 
+@pytest.mark.parametrize("rule", CONTESTS[:2])
+def test_a_site_that_parents_most_others_leaves_few_sums_in_a_pack(rule):
+    """It is fit for both types, so nothing is selected, and the graph has no hub."""
+    model = hpcoop.Model(complete(30), np.eye(30)[0], sigma=100, game=games.Constant(1, 100))
+
+    def among_persisting(engine):
+        counts = final_counts(engine(model.replace(rule=rule)), 150, 3000, 15)
+        gaps = np.where(counts > 0, counts - counts[counts > 0].mean(), 0)
+        return np.square(gaps.sum(axis=1)).sum() / np.square(gaps).sum()
+
+    assert among_persisting(SumSeries) < 1.12 * (1 + 4 * np.sqrt(2 / 3000))
+    assert among_persisting(AllSums) > 1.3
+
+
 # Each pair is compiled by itself, and tests/verification has the other two.
 @pytest.mark.parametrize(("rule", "mutation"), list(zip(CONTESTS, (0, 0.01, 0.01), strict=True)))
 @pytest.mark.parametrize("fitness", ["linear", "exponential"])
@@ -131,7 +145,7 @@ def test_the_choice_of_engine(model, engine, width):
     [
         (LaneSeries, "death-birth", 1, 1082),
         (BatchSeries, "imitation", 1, 1576),
-        (SumSeries, "pairwise", 1, 4680),
+        (SumSeries, "pairwise", 2, 4680),
     ],
 )
 def test_mutations_change_only_with_an_engines_version(engine, rule, version, cooperators):

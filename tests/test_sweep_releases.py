@@ -261,12 +261,12 @@ def test_blocks_and_packs_are_those_that_stored_work_has():
     packs = [engines.LaneSeries(hpcoop.Model(graph, w=w)).pack_width for graph, w in cases]
     assert (engines.LaneSeries.version, packs) == (1, [7, 52, 3])
     cases += [("torus:50x50", 0.02), ("torus:20x20", 0.42)]
-    for engine, widths in (
-        (engines.BatchSeries, [7, 52, 3, 63, 1]),
-        (engines.SumSeries, [8, 16, 16, 16, 5]),
+    for engine, version, widths in (
+        (engines.BatchSeries, 1, [7, 52, 3, 63, 1]),
+        (engines.SumSeries, 2, [8, 16, 16, 16, 5]),
     ):
         packs = [engine(hpcoop.Model(graph, w=w)).pack_width for graph, w in cases]
-        assert (engine.version, packs) == (1, widths)
+        assert (engine.version, packs) == (version, widths)
 
 
 def test_an_outcome_in_a_journal_counts_only_for_its_own_request(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from scipy import special
 from hpcoop.engines.lane_ladders import Bounds, bounds_of, lane_scores
 from hpcoop.engines.selection import neutral_drift
 from hpcoop.model import Model
-from hpcoop.model.fitness import Scores, by_site, score_range
+from hpcoop.model.fitness import Scores, by_link, by_site, score_range
 from hpcoop.model.parameters import BIRTH_DEATH, IMITATION, PAIRWISE
 
 _CACHED_SITES = 1e5  # on larger graphs a step waits for memory
@@ -59,6 +59,29 @@ def estimates_of(model: Model) -> Estimates:
         height_correlation=excess * (0.15 * own_effect + 0.009 * retries),
         drift_correlation=_drift_correlation(model, scores, bounds),
     )
+
+
+def source_correlation(model: Model) -> float:
+    """The correlation from sharing sites if one site is so fit that it parents most others.
+
+    Once its type is settled, a level says only which sites have not yet had a turn.
+
+    Parameters
+    ----------
+    model : Model
+        Any game, under death-birth, imitation or pairwise comparison.
+    """
+    if model.rule == PAIRWISE:  # no fitness gets a site picked as a partner more often
+        return 0.0
+    graph, links, scores = model.graph, model.graph.adjacency, lane_scores(model)
+    highest = score_range(graph, scores.alone, scores.gain)[1].max(axis=0)
+    fitness = np.exp(highest) if scores.exponential else highest
+    own_weight = float(model.rule == IMITATION)
+    rivals = graph.degrees + own_weight
+    claims = links.data / by_link(graph, rivals) * fitness[links.indices]
+    totals = by_site(graph, claims) + own_weight / rivals * fitness
+    offspring = np.bincount(links.indices, claims / by_link(graph, totals)) / graph.size
+    return 0.12 * float(np.sum(offspring**3))
 
 
 def _least_shares(model: Model) -> NDArray[np.float64] | float:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.engines.base import Arrays, Key, Pack, SeriesEngine
+from hpcoop.engines.lane_estimates import source_correlation
 from hpcoop.engines.lane_ladders import aligned
 from hpcoop.engines.lanes import LaneEngine
 from hpcoop.engines.sum_tables import build_claims
@@ -150,7 +151,7 @@ class BatchSeries(_PackedSeries):
 class SumSeries(_PackedSeries):
     """Up to 16 trajectories, which sum the claims to a site. Best at strong selection or hubs."""
 
-    name, version = "sums", 1
+    name, version = "sums", 2
     words, most_lanes = 1, lane_sums.WIDTH
 
     def is_supported(self) -> bool:
@@ -162,7 +163,9 @@ class SumSeries(_PackedSeries):
         )
 
     def lane_correlation(self) -> float:
-        return self.estimates.site_correlation + self.estimates.drift_correlation
+        # The other lanes need no term for a source, as its retries already keep them few.
+        usual = self.estimates.site_correlation + self.estimates.drift_correlation
+        return max(usual, source_correlation(self.model))
 
     def lane_seconds(self) -> float:
         graph = self.model.graph
