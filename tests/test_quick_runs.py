@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from calibration import faults
 from systems import rough, segregated, star, weighted_graph
 
 import hpcoop
@@ -156,6 +157,28 @@ def test_any_request_has_blocks_enough_for_an_error_or_else_independent_runs(met
         assert sizes.sum() == runs
         assert sizes.max() <= 16 or sizes.sum() ** 2 / (sizes**2).sum() >= 32
     assert len(blocks_of(method, 10**5)) < 50
+
+
+@pytest.mark.slow
+def test_the_error_allows_for_weights_that_a_few_erratic_blocks_sway(monkeypatch):
+    """Under strong selection the drift of a small block comes from a few large samples."""
+    model = hpcoop.Model("grid:1x60", game=hpcoop.games.Constant(3))
+    pool = np.zeros((4000, 10))
+    pool[:, INDEX], pool[:, RUNS] = np.arange(len(pool)), 42
+    LaneRuns(model, invasion_of(model)).run_blocks(pool, KEY, 10**9, True, Stop())
+    pool[:, DRIFT:] += pool[:, FIXED].mean() - pool[:, DRIFT:].mean(axis=0)
+    requests = pool[np.random.default_rng(0).integers(len(pool), size=(1000, 40))]
+
+    def z_scores():
+        found = [estimator.estimate(rows, np.zeros(4), independent=False) for rows in requests]
+        return [(each.rho - pool[:, FIXED].mean() / 42) / each.stderr for each in found]
+
+    def scatter_alone(scores, *rest):
+        return estimator._by_blocks(scores[np.arange(40) % 8, np.arange(40)], *rest)
+
+    assert not faults(z_scores())
+    monkeypatch.setattr(estimator, "_by_folds", scatter_alone)
+    assert "spread" in faults(z_scores())[-1]
 
 
 def test_the_first_few_blocks_of_an_interrupted_request_have_an_honest_error():

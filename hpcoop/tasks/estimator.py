@@ -81,7 +81,7 @@ def estimate(rows: Floats, starts: Floats, *, independent: bool) -> Estimate:
     by_martingale, lasting_share = False, 1.0
     if starts.size and len(rows) >= FEWEST_BLOCKS and 0 < best.rho < 1:
         mixed, trusting = (
-            _by_blocks(scores, rows[:, RUNS], unfinished / runs)
+            _by_folds(scores, rows[:, RUNS], unfinished / runs)
             for scores in _mixed_scores(rows, starts)
         )
         # Many unfinished runs favour the count, in which each is worth half as much.
@@ -152,23 +152,33 @@ def _by_blocks(scores: Floats, sizes: Floats, unfinished_error: float) -> _Mean:
 
 
 def _mixed_scores(rows: Floats, starts: Floats) -> tuple[Floats, Floats]:
-    """Each block's fixations by the best mixture, with the count's further share and without."""
-    sizes = rows[:, RUNS, None]
-    scores, trusting = _counts(rows), np.empty(len(rows))
-    estimates = np.hstack([sizes * starts + rows[:, DRIFT:], scores[:, None]])
+    """Each block's fixations by each fold's mixture, with the count's further share and without."""
+    sizes, counts = rows[:, RUNS, None], _counts(rows)
+    estimates = np.hstack([sizes * starts + rows[:, DRIFT:], counts[:, None]])
     # The first martingale is the base, being the least noisy under weak selection.
     estimates[:, 1:] -= estimates[:, :1]
-    folds = np.arange(len(rows)) % _FOLDS
+    scores, trusting = np.empty((2, _FOLDS, len(rows)))
     for fold in range(_FOLDS):
-        inside = folds == fold
-        weights = _least_squares(estimates[~inside], sizes[~inside])
-        mixture = estimates[inside, 0] - (estimates[inside, 1:] * weights).sum(axis=1)
+        others = np.arange(len(rows)) % _FOLDS != fold
+        weights = _least_squares(estimates[others], sizes[others])
+        trusting[fold] = mixture = estimates[:, 0] - (estimates[:, 1:] * weights).sum(axis=1)
         # Until states near fixation have been seen, a martingale's scatter understates its error,
         # so the count keeps a share. That fades smoothly: a switch would tie the folds together.
-        doubt = 1 / (1 + (rows[~inside, FIXED].sum() / _HALF_TRUST) ** 2)
-        scores[inside] = mixture + doubt * (scores[inside] - mixture)
-        trusting[inside] = mixture
+        doubt = 1 / (1 + (rows[others, FIXED].sum() / _HALF_TRUST) ** 2)
+        scores[fold] = mixture + doubt * (counts - mixture)
     return scores, trusting
+
+
+def _by_folds(scores: Floats, sizes: Floats, unfinished_error: float) -> _Mean:
+    """The mean when each block takes the score of its own fold.
+
+    A few erratic blocks among some dozens can sway the weights, and the scatter then looks too
+    small. So the error includes the jackknife's measure of how much rho depends on the weights.
+    """
+    blocks = np.arange(sizes.size)
+    found = _by_blocks(scores[blocks % _FOLDS, blocks], sizes, unfinished_error)
+    sway = math.sqrt(_FOLDS - 1) * np.std(scores.sum(axis=1)) / sizes.sum()
+    return found._replace(sampling_error=math.hypot(found.sampling_error, sway))
 
 
 def _least_squares(columns: Floats, sizes: Floats) -> Floats:

@@ -43,6 +43,9 @@ def cases():
     yield Case("short, torus:10x10, w=0, count", partial(counted, segregated("torus:10x10", 0)))
     births = segregated("cycle:40", 0.02).replace(rule="birth-death")
     yield Case("short, cycle:40, births, count", partial(counted, births))
+    # Under strong selection, a few erratic blocks among these can sway the mixture's weights.
+    strong = hpcoop.Model("grid:1x60", game=hpcoop.games.Constant(3))
+    yield Case("short, grid:1x60, r=3", partial(martingale_z, strong, runs=2048))
     to_error = partial(fixation_z, method="martingale", rel_error=1e-3)
     yield Case("short, cycle:40, births, to 0.1%", partial(to_error, births))
     yield Case("short, torus:10x10, to 0.1%", partial(to_error, segregated("torus:10x10", 0.01)))
