@@ -27,7 +27,8 @@ def stationary_z(model, mutation, seeds, rel_error=0.02):
 def cases():
     for rule in RULES:
         model = combination(weighted_graph(10, 1), rule, "matrix", "averaged", "exponential", w=0.5)
-        yield Case(rule, partial(stationary_z, model, 0.01))
+        # Birth-death seldom updates some sites, which makes the burn-in far longer.
+        yield Case(rule, partial(stationary_z, model, 0.05 if rule == "birth-death" else 0.01))
     model = combination(star(8), "birth-death", "constant", "accumulated", "linear")
     yield Case("star", partial(stationary_z, model, 0.05))
     yield Case("slower than neutral drift", partial(stationary_z, bistable(0.7), 0.05))
