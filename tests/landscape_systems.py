@@ -20,6 +20,16 @@ def islands(side, radii, **options):
     return patchy(hpcoop.torus(side, side), np.any(discs, axis=0), **options)
 
 
+def overrated_comb(joints=100):
+    """A ring with two dead ends at each site. A clump has no advantage, but is guessed to."""
+    links, ring = np.zeros((3 * joints, 3 * joints)), np.arange(joints)
+    links[ring, (ring + 1) % joints] = links[ring, ring + joints] = links[
+        ring, ring + 2 * joints
+    ] = 1
+    game = games.Matrix([[1.6, 1.3], [1.6, 1]])
+    return hpcoop.Model(links + links.T, game=game, w=1, rule="birth-death", payoffs="averaged")
+
+
 def stretches(sites, lengths, **options):
     """Rich stretches of a ring, evenly spaced."""
     place = np.arange(sites) * len(lengths)

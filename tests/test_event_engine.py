@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from landscape_systems import islands, stretches
+from landscape_systems import islands, overrated_comb, stretches
 from systems import COMBINATIONS, combination, rough, segregated, weighted_graph
 
 import hpcoop
@@ -175,6 +175,18 @@ def test_a_few_successes_from_a_barren_site_are_not_hidden_behind_weights():
 def test_roulette_needs_room_beyond_the_target(model, target, safe):
     guide = setup_of(model, 1).guide(invasion_of(model, target=target))
     assert (guide.heaviest > 1) == safe
+
+
+def test_roulette_needs_a_potential_that_passes_its_trial():
+    overrated = overrated_comb()
+    sound = overrated.replace(game=games.Constant(1.15))
+    stopped = Stop()
+    stopped.set()
+    for model, has_weights in ((overrated, False), (sound, True)):
+        assert setup_of(model, 1).guide(invasion_of(model, target=80)).heaviest > 1
+        assert not len(blocks(model, [0], 200, 80, stop=stopped))  # which must leave no verdict
+        arrived = blocks(model, range(40), 200, 80)[:, FIXED]
+        assert (arrived.var() > 3 * arrived.mean()) == has_weights
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcoop.engines.advantage import Advantage
-from hpcoop.kernels.front import HUB_LINKS, Floats, Network
+from hpcoop.kernels.front import HUB_LINKS, Floats
 from hpcoop.kernels.front_guide import CROWDING, LEVEL, OUTFLOW, POTENTIALS
 
 FRESH_FOR = 100  # see ``Guide``; this costs 2% of the time
@@ -28,17 +28,13 @@ _TYPICAL_DENSITY = 0.7  # at the front
 _FLOW = 0.8  # the share of the difference in level across an edge that shows in its drift
 
 
-def applies(network: Network, advantage: Advantage) -> bool:
+def applies(advantage: Advantage) -> bool:
     """Whether sites are so alike that a correction may treat all neighbours the same.
 
     Elsewhere it can add far more noise than it takes away.
-
-    Parameters
-    ----------
-    network : Network
-    advantage : Advantage
     """
-    if network.weighted or np.diff(network.first_link).max() > HUB_LINKS:
+    links = advantage.graph.adjacency
+    if (links.data != 1).any() or np.diff(links.indptr).max() > HUB_LINKS:
         return False
     values = advantage.value, advantage.resident_value
     return all(np.log(each).std() <= _MOST_UNEVEN for each in values)

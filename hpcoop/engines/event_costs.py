@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcoop.engines import crowding
 from hpcoop.engines.advantage import Advantage
 from hpcoop.engines.guide import HEAVIEST
 from hpcoop.model import Model
@@ -15,6 +16,7 @@ from hpcoop.model.invasion import Invasion
 from hpcoop.model.parameters import BIRTH_DEATH, PAIRWISE
 
 GUIDED_OVER_COUNTED = 1.2  # the cost of a flip with the martingale, over that without
+_SAVED_BY_CROWDING = 3  # the factor by which that correction lowers the variance
 
 
 class Outlook(NamedTuple):
@@ -49,8 +51,8 @@ def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
     # The mean square of a step of that walk. Hubs flip too seldom to count in full.
     unevenness = advantage.over_flips(np.minimum(advantage.value, 2) ** 2)
     flips = (target * rho - start) / np.tanh(bias / 2) / unevenness
-    # Roulette begins once the advantage times the size is about 2, and then halves the work.
-    played = np.minimum(flips, 4.5 * start / (np.abs(bias) * unevenness) + flips / HEAVIEST)
+    # Roulette begins once the advantage times the size is about 1, and then halves the work.
+    played = np.minimum(flips, 3.5 * start / (np.abs(bias) * unevenness) + flips / HEAVIEST)
     stalled_front, stalled_generations = _stall(advantage, target)
     has_room = not stalled_front and np.mean(advantage.nearby > 0) > min(
         2 * target / model.graph.size, 0.6
@@ -62,13 +64,17 @@ def outlook(model: Model, invasion: Invasion, advantage: Advantage) -> Outlook:
     noise = advantage.contrast + float(np.abs(advantage.when_rare).mean()) / 4
     typical = float(np.sum(bias.clip(0) ** 2) / max(bias.clip(0).sum(), 1e-300))
     # The potentials are at their best where a lineage is safe well before it runs out of room.
-    most_saved = 40 if stalled_front or typical * target < 4 else 500 if has_room else 100
+    becomes_safe = not stalled_front and typical * target >= 4
+    most_saved = (500 if has_room else 100) if becomes_safe else 40
+    saved = float(np.clip(0.25 / (min(noise, 1) ** 2 + 1e-9), 10, most_saved))
+    if becomes_safe and crowding.applies(advantage):
+        saved *= _SAVED_BY_CROWDING
     return Outlook(
         rho=float(np.average(rho, weights=chances)),
         advantage=typical,
         counted_seconds=flip * (2 + counted),
         guided_seconds=GUIDED_OVER_COUNTED * flip * (2 + guided),
-        variance_saved=float(np.clip(0.25 / (min(noise, 1) ** 2 + 1e-9), 10, most_saved)),
+        variance_saved=saved,
         stalled_seconds=flip * stalled_front,
         stalled_generations=stalled_generations,
     )

@@ -1,7 +1,7 @@
 """The event-driven engine's tables, built once for a point and shared by its blocks and threads."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -16,6 +16,7 @@ from hpcoop.model import Model
 from hpcoop.model.invasion import Invasion
 
 _KEPT_MODELS, _KEPT_LINKS = 4, 10**7
+_Name = tuple[int, bool, bytes]  # of an invasion
 
 
 class Setup:
@@ -23,19 +24,28 @@ class Setup:
 
     def __init__(self, model: Model, mutant: int) -> None:
         self.model, self.tables = model, build_tables(model, mutant)
-        self._guides: dict[tuple[int, bool, bytes], Guide] = {}
+        self._guides: dict[_Name, Guide] = {}
+        self._verdicts: dict[_Name, bool] = {}
         self._idle_fronts: list[Front] = []
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def guide(self, invasion: Invasion) -> Guide:
-        listed = b"" if invasion.sites is None else invasion.sites.tobytes()
-        name = (invasion.target, invasion.chances is None, listed)
+        name = _name_of(invasion)
         with self._lock:
             if name not in self._guides:
                 self._guides.clear()
+                self._verdicts.clear()
                 advantage = advantage_of(self.model, invasion.mutant, invasion.target)
                 self._guides[name] = build_guide(self.tables.network, advantage, invasion)
             return self._guides[name]
+
+    def allows_roulette(self, invasion: Invasion, trial: Callable[[], bool | None]) -> bool:
+        """The verdict of the ``trial``, which is made once. It gives None if it was stopped."""
+        name = _name_of(invasion)
+        with self._lock:
+            if name not in self._verdicts and (verdict := trial()) is not None:
+                self._verdicts[name] = verdict
+            return self._verdicts.get(name, False)
 
     @contextmanager
     def borrowed_front(self) -> Iterator[Front]:
@@ -44,6 +54,11 @@ class Setup:
             front = self._idle_fronts.pop() if self._idle_fronts else self.tables.new_front()
         yield front
         self._idle_fronts.append(front)
+
+
+def _name_of(invasion: Invasion) -> _Name:
+    listed = b"" if invasion.sites is None else invasion.sites.tobytes()
+    return invasion.target, invasion.chances is None, listed
 
 
 _setups: dict[tuple[str, int, bool], Setup] = {}  # the latest last

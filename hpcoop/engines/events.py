@@ -1,13 +1,14 @@
 """The engine for large graphs, few runs and extreme selection: it follows one lineage's front."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hpcoop.engines import roulette_trial
 from hpcoop.engines.advantage import advantage_of
-from hpcoop.engines.base import Key, RunCosts, RunEngine
+from hpcoop.engines.base import Key, RunCosts, RunEngine, stream_key
 from hpcoop.engines.event_costs import GUIDED_OVER_COUNTED, Outlook, outlook, setup_seconds
 from hpcoop.engines.event_setup import cumulative_chances, setup_of
 from hpcoop.engines.forecast import Forecast
@@ -25,6 +26,7 @@ Sites = NDArray[np.int64]
 
 _RULES = (DEATH_BIRTH, BIRTH_DEATH, IMITATION, PAIRWISE)  # those that the kernels know
 _FEWEST_MAX_STEPS = 3_000_000
+_TRIAL_GENERATIONS = 10  # the longest that a run of the trial lasts, for each site of the target
 _FOLLOWED_IN_A_BLOCK = 0.4  # about how many safe lineages a small block follows to their end
 
 
@@ -45,7 +47,7 @@ class Losses(NamedTuple):
 
 
 class EventRuns(RunEngine):
-    name, version = "events", 2
+    name, version = "events", 3
     runs_are_independent = False  # they are, but a binomial error bar cannot allow for weights
 
     def is_supported(self) -> bool:
@@ -149,15 +151,44 @@ class EventRuns(RunEngine):
         self, rows: Floats, sites: Sites, key: Key, max_steps: int, martingale: bool, stop: Stop
     ) -> int:
         invasion, setup = self.invasion, setup_of(self.model, self.invasion.mutant)
-        network, edges = setup.tables.network, setup.tables.edges
         guide = setup.guide(invasion) if martingale else UNGUIDED
+        heaviest, trial = (
+            self._heaviest(guide, rows[:, RUNS], sites),
+            partial(self._try, guide, stop),
+        )
+        if (heaviest > 1).any() and not setup.allows_roulette(invasion, trial):
+            heaviest[:] = 1
+        return self._fill(rows, sites, heaviest, guide, key, max_steps, stop)
+
+    def _try(self, guide: Guide, stop: Stop) -> bool | None:
+        """Make the ``roulette_trial``. It does not use the seed, so it cannot bias the runs."""
+        sites, key = roulette_trial.starting_sites(guide), stream_key(0, self.model, "roulette")
+        rows, heaviest = _blank_rows(np.arange(sites.size), 1), np.full(sites.size, guide.heaviest)
+        max_steps = _TRIAL_GENERATIONS * self.invasion.target * self.model.graph.size
+        if self._fill(rows, sites, heaviest, guide, key, max_steps, stop) < sites.size:
+            return None
+        ended = rows[:, UNFINISHED] == 0
+        return roulette_trial.is_passed(guide, sites[ended], rows[ended, DRIFT])
+
+    def _fill(
+        self,
+        rows: Floats,
+        sites: Sites,
+        heaviest: Floats,
+        guide: Guide,
+        key: Key,
+        max_steps: int,
+        stop: Stop,
+    ) -> int:
+        invasion, setup = self.invasion, setup_of(self.model, self.invasion.mutant)
+        network, edges = setup.tables.network, setup.tables.edges
         runs = Runs(
             target=invasion.target,
             max_steps=float(max_steps),
             first_sites=np.empty(0, np.int64) if invasion.sites is None else invasion.sites,
             cumulative=cumulative_chances(invasion),
             site_of_row=sites,
-            heaviest=self._heaviest(guide, rows[:, RUNS], sites),
+            heaviest=heaviest,
             stack=new_stack(invasion.target),
         )
         is_simple = front_runs.is_simple.py_func(network, edges)

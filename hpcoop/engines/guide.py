@@ -73,7 +73,7 @@ def build_guide(network: Network, advantage: Advantage, invasion: Invasion) -> G
     heaviest = 1.0
     if starts_safely and typical * target > 4 and _at_start(exponent, invasion) < 0.3:
         heaviest = min(HEAVIEST, 2.0 ** math.floor(math.log2(4 * typical * target)))
-    if has_crowding := crowding.applies(network, advantage):
+    if has_crowding := crowding.applies(advantage):
         exponent *= crowding.lone_share(advantage, exponent)
     guide = _guide_from(*_spreading(advantage, exponent, level, typical, target), invasion)
     guide.sites[:, IS_SAFE] = is_safe

@@ -7,7 +7,7 @@ a rare heavy weight as too wide a spread, and the cases "against counting" look 
 from functools import partial
 
 import numpy as np
-from landscape_systems import islands, stretches
+from landscape_systems import islands, overrated_comb, stretches
 from systems import combination, rough, segregated, weighted_graph
 
 import hpcoop
@@ -72,6 +72,10 @@ def cases():
     }
     for name, (model, target) in systems.items():
         yield Case(name, partial(event_z, model, target=target, runs=8000))
+    yield Case("comb, overrated", partial(event_z, overrated_comb(), target=80, runs=4000))
+    # The corrections for crowding apply, so the answer rests on few lineages.
+    run = partial(event_z, segregated("torus:60x60", 0.03), target=200, rel_error=2e-3)
+    yield Case("torus, segregated, w=0.03, to 0.2%", run)
     for name in ("ring, half barren", "torus, a large and a small island"):
         model, target = systems[name]
         for error in (0.1, 0.01):
