@@ -40,6 +40,7 @@ _EXACT_SECONDS = 120
 _FEWEST_STRIPS, _WIDEST_STRIP = 32, 2048
 _FEWEST_RUNS_TO_JUDGE = 4000  # in all, before the error is compared with rel_error
 _TARGET_ERROR = 0.01  # target="auto" serves this error at least, as means over regions are precise
+_UNMIXED = 3  # how much more variance a site's one potential has than a fitted mixture of four
 _SUMS = ("scores", "squares", "unfinished")
 
 
@@ -217,7 +218,7 @@ class MapTask(Task):
             return Cost(exact.seconds(self.model, self._invasion), 1, 8 * self._sites)
         outlook, runs = self._engine.outlook, self.request.runs
         if runs is None:
-            saved = 1 if self.method == "count" else outlook.variance_saved
+            saved = 1 if self.method == "count" else outlook.variance_saved / _UNMIXED
             needed = self._sites / (self._engine.forecast.rho * saved * self._rel_error**2)
             ladder = self._ladder()
             runs = next((total for total in ladder if total >= needed), ladder[-1])
