@@ -41,6 +41,7 @@ NAVIGATION = {
     "Methods": [
         "docs/methods",
         "docs/series-methods",
+        "docs/large-maps-methods",
         "docs/theory",
         "docs/analysis-methods",
         "docs/performance",
