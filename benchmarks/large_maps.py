@@ -72,6 +72,7 @@ def measure(row: Row, program: Path, seed: int) -> str:
     found = hpcoop.fixation_probability(model, seed=seed, threads=1, **request)
     seconds = time.process_time() - began
     step = (before + baseline_step(program)) / 2
+    peak = peak_megabytes()  # before the forecast adds to it
     forecast = FixationTask(model, FixationRequest(**request), 1).cost().seconds
     cells = [
         *(
@@ -82,7 +83,7 @@ def measure(row: Row, program: Path, seed: int) -> str:
             f"{found.runs:,}",
         ),
         *(f"{seconds:.1f}", f"{forecast:.1f}", f"{step * 1e9:.1f}", f"{seconds / step:.1e}"),
-        f"{peak_megabytes():.0f}",
+        f"{peak:.0f}",
     ]
     return f"| {' | '.join(cells)} |"
 
