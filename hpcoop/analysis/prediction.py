@@ -10,7 +10,7 @@ from hpcoop import checks
 from hpcoop.analysis.prediction_odds import FIXATION, Effort, Line, Odds
 from hpcoop.checks import InputError
 from hpcoop.engines.base import checked_seed
-from hpcoop.model import baseline_of, model_from
+from hpcoop.model import baseline_of, feels_landscape, model_from
 from hpcoop.model.parameters import (
     GOODS,
     PARAMETERS,
@@ -134,6 +134,11 @@ class Prediction:
 
     def _game(self) -> Iterator[Line]:
         yield "game", described(self._settings).replace("b_over_c", "b/c")
+        if (game := self._settings["game"]) not in GOODS and not feels_landscape(self._model):
+            flags = (
+                "with --own-site or --partner-site" if game == "matrix" else "or --resident-sigma"
+            )
+            yield "warning", f"The landscape has no effect on this game: give --sigma {flags}."
 
     def _chances(self) -> Iterator[Line]:
         yield from self._odds.lines()
