@@ -165,7 +165,8 @@ class Ranks:
 
     def _lose(self, ranks: Iterable[int], why: str) -> None:
         if ranks := sorted(set(ranks) - self.lost):
-            then = "" if self._stop_request.reason else " The other ranks take over."
+            is_dealing = not (self._stop_request.reason or self.are_stuck)
+            then = " The other ranks take over." if is_dealing else ""
             terminal.say(f"Warning: lost {self.describe(ranks)}: {why}.{then}")
         for rank in ranks:
             self.lost.add(rank)
