@@ -19,7 +19,8 @@ from hpcoop.model import baseline_of, feels_landscape
         ({"c": "0.1"}, "c is '0.1'"),
         ({"w": 0.7}, "fitness can reach zero .* below 0.666667"),
         ({"landscape": np.ones(15)}, "has 16 sites"),
-        ({"landscape": np.ones((2, 8))}, "has shape"),
+        ({"landscape": np.ones((2, 8))}, r"has shape .* in the shape \(4, 4\)"),
+        ({"landscape": "segregated"}, r"landscapes.segregated\(graph\)"),
         ({"landscape": np.full(16, 2)}, "2.0 at site 0: scale it"),
         ({"landscape": [0] * 15 + [np.nan]}, "nan at site 15"),
     ],
@@ -27,6 +28,15 @@ from hpcoop.model import baseline_of, feels_landscape
 def test_bad_models(options, words):
     with pytest.raises(ValueError, match=words):
         hpcoop.Model("torus:4x4", **options)
+
+
+def test_mix_ups_are_told_what_belongs_there():
+    model = hpcoop.Model("cycle:4")
+    with pytest.raises(ValueError, match=r"give sigma, which is sigma_rel \* b"):
+        model.replace(sigma_rel=0.5)
+    for not_a_graph in (model, model.landscape):
+        with pytest.raises(ValueError, match="the graph of a model"):
+            hpcoop.as_graph(not_a_graph)
 
 
 @pytest.mark.parametrize("graph", [hpcoop.cycle(5), weighted_graph(6, 1)])

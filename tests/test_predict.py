@@ -63,6 +63,25 @@ def test_the_ratios_error_holds_over_seeds(small):
     assert 0.65 < np.std(scores) < 1.4
 
 
+@pytest.mark.parametrize(
+    ("flags", "is_warned"),
+    [
+        ("--game matrix --S 0 --T 1", True),
+        ("--game matrix --S 0 --T 1 --sigma 1", True),
+        ("--game matrix --S 0 --T 1 --sigma 1 --own-site 1,1,0,0", False),
+        ("--game constant --r 1.1", True),
+        ("--game constant --r 1.1 --resident-sigma 0.1", False),
+    ],
+)
+def test_a_game_that_ignores_the_landscape_is_warned_of(small, flags, is_warned):
+    assert ("landscape has no effect" in run(small, *flags.split()).stderr) == is_warned
+
+
+def test_a_list_of_links_is_not_taken_for_a_broken_map(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to\nAnn,Bo\nBo,Cy\nCy,Ann\n")
+    assert "A list of links is a graph" in run(tmp_path / "links.csv", status=2).stderr
+
+
 def test_threads_change_nothing(small):
     sampled = ("--method", "count", "--runs", "2e4")
     assert figures(small, *sampled, "--threads", 1) == figures(small, *sampled, "--threads", 3)
@@ -125,6 +144,8 @@ def test_a_graph_without_a_threshold_says_so(tmp_path):
     [
         (["--sigma-rel", 1.5], "sigma_rel is 1.5"),
         (["--b-over-c", "nan"], "b_over_c is nan"),
+        (["--b", 2.5], "give --b-over-c, which is b / c"),
+        (["--sigma", 1], "give sigma_rel, which is sigma / b"),
         (["--c", 0], "c above 0"),
         (["--w", 0.9], "largest w"),
         (["--runs", -5], "runs is -5"),

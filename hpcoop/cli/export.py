@@ -16,7 +16,10 @@ from hpcoop.tasks import REGISTRY
     help="[default: the first of these that the result has]",
 )
 def export(result: Path, table: str | None) -> None:
-    """Print a table of a result as CSV."""
+    """Print a table of a result as CSV.
+
+    To save it, write `hpcoop export OUT.h5 > out.csv`.
+    """
     from hpcoop.store import export, results
 
     export.write_csv(results.load(result), table, sys.stdout.buffer)

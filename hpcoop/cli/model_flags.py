@@ -24,13 +24,19 @@ def model_flags(command: _Command) -> _Command:
             metavar="R,S,T,P" if parameter.is_matrix else metavar,
             help=_help(parameter),
         )(command)
-    return command
+    # Without this, click would answer a model's b by suggesting --c, --r or --w.
+    return click.option("--b", hidden=True, expose_value=False, callback=_refuse_b)(command)
 
 
 def given_settings(flags: dict[str, Any]) -> dict[str, Any]:
     """Take the model's flags out of a command's ``flags``, and return those that were given."""
     values = {name: flags.pop(argument) for name, argument in _ARGUMENTS.items()}
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _refuse_b(context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        raise click.UsageError("there is no --b: give --b-over-c, which is b / c")
 
 
 def _help(parameter: Parameter) -> str:

@@ -13,7 +13,7 @@ from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model.fitness import check_positive
 from hpcoop.model.games import Constant, Game, Matrix
-from hpcoop.model.parameters import GOODS, PARAMETERS, ZEROS, Settings
+from hpcoop.model.parameters import FROM_RATIO, GOODS, PARAMETERS, ZEROS, Settings
 from hpcoop.space.convert import as_graph
 from hpcoop.space.graphs import Graph
 from hpcoop.space.sites import checked_landscape
@@ -107,6 +107,8 @@ class Model:
             The copy. This model stays as it is.
         """
         for name in changes:
+            if name in FROM_RATIO:
+                raise InputError(f"a Model has no {name}: give {FROM_RATIO[name]}")
             checks.choice("an argument of replace", name, _ARGUMENTS)
         return dataclasses.replace(self, **changes)
 

@@ -142,6 +142,10 @@ PARAMETERS = {parameter.name: parameter for parameter in (
 )}
 # fmt: on
 
+# A Model takes b and sigma, where jobs and commands take ratios. Each side's word for the other's:
+AS_RATIO = {"b": "b_over_c, which is b / c", "sigma": "sigma_rel, which is sigma / b"}
+FROM_RATIO = {"b_over_c": "b, which is b_over_c * c", "sigma_rel": "sigma, which is sigma_rel * b"}
+
 
 def parameters_of(game: str) -> list[Parameter]:
     """The parameters that apply to the ``game`` of that name."""
@@ -153,6 +157,8 @@ def checked_settings(given: Settings) -> dict[str, Any]:
     game = PARAMETERS["game"].checked(given.get("game", PARAMETERS["game"].default))
     names = [parameter.name for parameter in parameters_of(game)]
     for name in given:
+        if name in AS_RATIO and game in GOODS:
+            raise InputError(f"{name} does not apply to the game {game!r}: give {AS_RATIO[name]}")
         if name not in names:
             raise InputError(
                 f"{name} does not apply to the game {game!r}: remove it, or choose another game; "

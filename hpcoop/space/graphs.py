@@ -14,6 +14,11 @@ from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.space.lattices import LATTICES, Grid
 
+_GIVE_A_GRAPH = (
+    "give a graph such as hpcoop.cycle(100), the graph of a model or of a landscape that was read "
+    "(model.graph), or a square adjacency matrix"
+)
+
 
 class Graph:
     """Sites and their links. Make one with ``cycle``, ``torus`` or ``as_graph``.
@@ -289,9 +294,9 @@ def _checked_links(
     except ValueError:
         numeric = False
     if not numeric:
-        raise InputError("graph is not a matrix of numbers: give an adjacency matrix")
+        raise InputError(f"graph is not a matrix of numbers: {_GIVE_A_GRAPH}")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"graph has shape {matrix.shape}: give a square adjacency matrix")
+        raise InputError(f"graph has shape {matrix.shape}: {_GIVE_A_GRAPH}")
     checks.whole("the number of sites of a graph", matrix.shape[0], 2, checks.MAX_SITES)
     links = sparse.csr_array(matrix.astype(np.float64), copy=True)
     links.sum_duplicates()

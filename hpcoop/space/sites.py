@@ -12,12 +12,16 @@ def site_values(graph: Graph, landscape: ArrayLike) -> NDArray[np.float64]:
     try:
         values = np.array(landscape, dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError("landscape is not an array of numbers: give one per site") from None
+        raise InputError(
+            "landscape is not an array of numbers: give one per site, as "
+            "hpcoop.landscapes.segregated(graph) and hpcoop.read_landscape(path) do"
+        ) from None
     laid_out = values.size in values.shape or values.shape == graph.grid_shape
     if values.size != graph.size or not laid_out:
+        shape = f", in a list or in the shape {graph.grid_shape}" if graph.grid_shape else ""
         raise InputError(
             f"landscape has shape {values.shape}, but {graph.name} has {graph.size} sites: "
-            "give one value per site"
+            f"give one value per site{shape}"
         )
     values = values.ravel()
     if not np.isfinite(values).all():

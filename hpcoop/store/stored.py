@@ -133,6 +133,8 @@ def _as_result(path: Path) -> Iterator[None]:
         if getattr(error, "errno", None) in (errno.ESTALE, errno.EIO):
             raise  # the file system has failed, which says nothing about the file
         reason = "not HDF5" if "signature not found" in str(error) else str(error)
+        if path.suffix == ".toml":
+            reason += "; a job's result is the .h5 file that `hpcoop sweep` writes"
         raise NotAResult(f"{path} is not an hpcoop result, or is damaged ({reason})") from None
 
 

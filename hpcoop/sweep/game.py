@@ -8,6 +8,7 @@ from typing import Any
 from hpcoop import checks
 from hpcoop.checks import InputError
 from hpcoop.model.parameters import (
+    AS_RATIO,
     PARAMETERS,
     ZEROS,
     Parameter,
@@ -32,9 +33,10 @@ def read_games(table: Mapping[str, Any]) -> list[Axes]:
     for name in given:
         if not set(games) & set(PARAMETERS[name].games):
             taken = dict.fromkeys(each.name for game in games for each in parameters_of(game))
+            remedy = f"give {AS_RATIO[name]}" if name in AS_RATIO else "remove it"
             raise InputError(
                 f"{name!r} in [game] does not apply to the game {' or '.join(map(repr, games))}: "
-                f"remove it, or give a kind that has it ({', '.join(PARAMETERS[name].games)}). "
+                f"{remedy}, or give a kind that has it ({', '.join(PARAMETERS[name].games)}). "
                 f"These apply: {', '.join(each for each in taken if each != 'game')}"
             )
     found = []

@@ -5,7 +5,7 @@ from typing import Any
 
 from hpcoop import checks
 from hpcoop.checks import InputError
-from hpcoop.model.parameters import PARAMETERS
+from hpcoop.model.parameters import AS_RATIO, PARAMETERS
 from hpcoop.tasks import REGISTRY, kind_named
 
 MAX_POINTS = 1_000_000
@@ -36,7 +36,9 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> 
         if key in known:
             continue
         home = next((name for name in ("", "game", *REGISTRY) if key in keys_of(name)), None)
-        if home is None:
+        if home is None and key in AS_RATIO:
+            remedy = f"in [game], give {AS_RATIO[key]}"
+        elif home is None:
             remedy = checks.suggestion(key, known)
         else:
             remedy = f"move it under [{home}]" if home else "move it to the top, above all tables"

@@ -265,7 +265,7 @@ class Series(TaskKind):
 
     def title(self, row: Row) -> str:
         mutation = f", mutation = {row['mutation']:g}" if row["mutation"] else ""
-        return f"Series at step {row['time']:,}{mutation}"
+        return f"Series at step {row['time']:,} (mean level where cooperators persist){mutation}"
 
     def cells(self, row: Row) -> dict[str, str]:
         counts = {name: f"{row[name]:,}" for name in ("trajectories", "persisting", "fixed")}

@@ -77,7 +77,8 @@ def _cells_on(
         shape = "" if listed else f" in {cells.shape[0]} rows and {cells.shape[1]} columns"
         raise InputError(
             f"the size does not match the graph: the file has {cells.size:,} values{shape}, and "
-            f"{graph.name} has {graph.size:,} sites. Give a graph of the map's size and shape"
+            f"{graph.name} has {graph.size:,} sites. Give a graph of the map's size and shape, "
+            "or leave the graph out to use the map's own grid"
         )
     if graph.nodes is not None:
         if options.layout != "grid" and not nodes.numbered_in_order(graph.nodes):

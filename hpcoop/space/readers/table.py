@@ -97,6 +97,8 @@ class Table:
             remedy = _NUMBERS if gaps else "give a number"
             if text[0].any():
                 remedy += " (--skip-rows N passes over a title, --header and --index over labels)"
+            if gaps and text.all():
+                remedy += ". A list of links is a graph, and needs a second file with the values"
             raise self.refusal(text, f"is not a finite number: {remedy}")
         if not gaps and (unusable := self.kinds >= LEVEL).any():
             raise self.refusal(unusable, "is not a number: give one in every row")
