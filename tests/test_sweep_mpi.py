@@ -96,3 +96,21 @@ def test_a_thread_that_cannot_stop_changes_no_exit_status(tmp_path, runs, option
     process = start(tmp_path / "a.h5", long_job(runs), *options, launcher=ranks(2), program=program)
     status, errors = finish(process)
     assert status == expected, errors
+    assert f"the sweep's own exit status is {expected}" in errors
+
+
+def test_a_failure_to_end_mpi_changes_no_exit_status(tmp_path):
+    lines = "def fail(): raise OSError('MPI_Finalize has failed')\ncommand.launcher.finalize = fail"
+    program = on_rank(1, lines)
+    process = start(tmp_path / "a.h5", long_job("100"), launcher=ranks(2), program=program)
+    status, errors = finish(process)
+    assert status == 0, errors
+    assert "Aborting MPI, as MPI_Finalize has failed" in errors
+
+
+def test_an_exit_handler_cannot_hang_the_job(tmp_path):
+    lines = "import atexit; atexit.register(time.sleep, 900); watchdog.STOP_SECONDS = 1"
+    program = on_rank(1, lines)
+    process = start(tmp_path / "a.h5", long_job("100"), launcher=ranks(2), program=program)
+    assert finish(process)[0] == signal.SIGALRM
+    assert not hpcoop.load(tmp_path / "a.h5").partial

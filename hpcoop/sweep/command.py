@@ -104,11 +104,9 @@ def sweep(
         if launcher.is_running():
             if has_stuck_thread and launch and launch.name == launcher.MPICH_MPIEXEC:
                 # MPICH signs off only in an orderly exit. Without that, mpiexec kills the others.
-                watchdog.end_job(status)
+                watchdog.abort_mpi(status, f"a thread of rank {rank} cannot stop")
             # Rank 0 knows that all have answered. The others may wait for one that starts late.
-            seconds = max(LOST_AFTER, lost_after) + START_SECONDS * (rank > 0)
-            with watchdog.deadline(seconds, "Warning: some rank has not ended MPI."):
-                launcher.finalize()
+            _end_mpi(status, max(LOST_AFTER, lost_after) + START_SECONDS * (rank > 0))
     stop_request.ignore()
     if has_stuck_thread:
         # Python's own way out would wait for a thread that cannot stop, or unload its libraries.
@@ -116,3 +114,12 @@ def sweep(
         os._exit(status)
     gc.freeze()  # spares Python a slow search through the compiler's objects as it exits
     sys.exit(status)
+
+
+def _end_mpi(status: int, seconds: float) -> None:
+    try:
+        with watchdog.deadline(seconds, "Warning: some rank has not ended MPI."):
+            launcher.finalize()
+    except OSError as error:
+        watchdog.abort_mpi(status, str(error))
+    watchdog.limit_the_exit()

@@ -122,7 +122,8 @@ def _describe_launcher(result: _Report, found: Findings, launch: launcher.Launch
     if launch is None and "library" in found:
         _advise_on_launchers(result, found["library"])
     uses_slurms_pmix = launch and (launch.name, launch.interface) == (launcher.SRUN, "PMIx")
-    if uses_slurms_pmix and found.get("nodes", 1) > 1 and not os.environ.get("SLURM_PMIX_FENCE"):
+    has_ring = os.environ.get("SLURM_PMIX_FENCE") == "ring"
+    if uses_slurms_pmix and found.get("nodes", 1) > 1 and not has_ring:
         result.notes.append(
             "under Slurm 22.05 and perhaps others, a rank that starts late may crash in MPI_Init. "
             "`export SLURM_PMIX_FENCE=ring` before srun prevents that."

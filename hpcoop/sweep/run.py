@@ -82,11 +82,7 @@ def run(options: SweepOptions, stop_request: StopRequest) -> int:
         if team.comm is not None:
             watchdog.conclude(status, record=True)
             if not ranks.dismiss(status):
-                watchdog.end_job(
-                    status,
-                    "Aborting MPI, as some ranks cannot end by themselves. Whatever the launcher "
-                    f"reports, the sweep's own exit status is {status}.",
-                )
+                watchdog.abort_mpi(status, "some ranks cannot end by themselves")
         return status
     except BaseException as error:
         if team.comm is None:

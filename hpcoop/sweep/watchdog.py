@@ -3,8 +3,10 @@
 Ending at any moment is safe, because finished work is in the journals.
 """
 
+import atexit
 import contextlib
 import faulthandler
+import math
 import os
 import signal
 import socket
@@ -140,6 +142,21 @@ def end_job(status: int, complaint: str = "") -> NoReturn:
         time.sleep(0.2)  # for the launcher to pass the message on
         launcher.load_mpi().COMM_WORLD.Abort(_concluded[0])
     os._exit(_concluded[0])
+
+
+def abort_mpi(status: int, why: str) -> NoReturn:
+    """End a job that has its ``status`` but cannot end in order, and say ``why``."""
+    end_job(
+        status,
+        f"Aborting MPI, as {why}. Whatever the launcher reports, the sweep's own exit status is "
+        f"{status}.",
+    )
+
+
+def limit_the_exit() -> None:
+    """Have the system end this process if MPI's exit handlers hang. No thread outlives Python."""
+    if hasattr(signal, "alarm"):
+        atexit.register(signal.alarm, math.ceil(STOP_SECONDS))
 
 
 def _exit_without_gil_after(seconds: float) -> None:

@@ -134,7 +134,7 @@ def test_the_barriers_of_pmix_hold_with_the_setting_that_the_doctor_advises(tmp_
         "MPI.Finalize(); assert os.path.exists('late')"
     )
     slurm(*on_three_nodes(), "-c", program, cwd=tmp_path)
-    assert "SLURM_PMIX_FENCE=ring" in doctor(on_three_nodes(), SLURM_PMIX_FENCE="")[1]
+    assert "SLURM_PMIX_FENCE=ring" in doctor(on_three_nodes(), SLURM_PMIX_FENCE="tree")[1]
 
 
 def test_without_locks_or_on_request_rank_0_writes_alone(sweep_of, tiny_alone):
