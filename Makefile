@@ -64,9 +64,11 @@ test-cluster: $(VENV)/.with-mpich,test ## test under a throw-away Slurm of three
 	HPCOOP_PARALLEL_VENV="$(PARALLEL_VENV)" tests/cluster/with-nodes.sh $(BIN)/python -m pytest tests/cluster
 
 # A stamp's name lists the extras that were installed. pip would byte-compile on one core, and
-# the libraries' own tests too.
+# the libraries' own tests too. Without "compat", a script in the folder above a clone that is
+# called hpcoop would import that folder.
 $(VENV)/.with-%: setup.cfg | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]" \
+	  --config-settings editable_mode=compat
 	@-$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib
 	@touch $@
 

@@ -30,7 +30,8 @@ fi
 echo "Installing hpcoop into $venv"
 "${PYTHON:-python3}" -m venv "$venv"
 "$python" -m pip uninstall --quiet --yes mpich 2>/dev/null  # it would shadow the system's MPI
-"$python" -m pip install --quiet --editable "$checkout" Cython packaging pkgconfig 'setuptools>=77'
+"$python" -m pip install --quiet --editable "$checkout" --config-settings editable_mode=compat
+"$python" -m pip install --quiet Cython packaging pkgconfig 'setuptools>=77'
 
 # The mpi4py wheel serves any Open MPI that it finds. MPICH's relatives differ too much.
 finds_openmpi='import mpi4py; mpi4py.rc.initialize = False
