@@ -12,12 +12,14 @@ PAPERS_STEPS = 1e9
 WAITING_LIMIT = 86_400 / 10e-9 / 25
 
 
-def mark_limits(ax: Axes) -> None:
+def mark_limits(ax: Axes, job: str) -> None:
     limits = {PAPERS_STEPS: "the paper's runs end", WAITING_LIMIT: "a core-day of brute force"}
     for steps, name in limits.items():
         ax.axhline(steps, color="0.4", linestyle="--", linewidth=0.8, zorder=1)
+        # Each name goes where the curve is not.
+        x, side = (0.99, "right") if job == "size" and steps == PAPERS_STEPS else (0.01, "left")
         place = ax.get_yaxis_transform()
-        ax.annotate(name, (0.01, steps), (0, 2), place, "offset points", color="0.3")
+        ax.annotate(name, (x, steps), (0, 2), place, "offset points", color="0.3", ha=side)
 
 
 def draw(run: paper.Run) -> None:
@@ -27,7 +29,7 @@ def draw(run: paper.Run) -> None:
         titles = []
         for ax, kind in zip(axes, ("cycle", "torus"), strict=True):
             rows = lifetimes[lifetimes["graph"].str.startswith(kind)]
-            mark_limits(analysis.plot_lifetimes(rows, x, ax=ax))
+            mark_limits(analysis.plot_lifetimes(rows, x, ax=ax), job)
             graph = rows["graph"].iloc[0]
             titles.append(f"segregated {kind}" if job == "size" else f"{graph}, by swaps")
             if job == "mixing":

@@ -42,6 +42,7 @@ NAVIGATION = {
         "docs/methods",
         "docs/series-methods",
         "docs/large-maps-methods",
+        "docs/lifetimes-methods",
         "docs/theory",
         "docs/analysis-methods",
         "docs/performance",
