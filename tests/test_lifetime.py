@@ -91,6 +91,17 @@ def test_a_route_notices_a_few_who_cross_to_an_equal_stripe():
     assert progress[0] < progress[1] < progress[2] and places.tolist() == [1, 1, 1, 0, 3]
 
 
+def test_two_half_filled_stripes_are_not_one_that_is_full():
+    engine = LaneWalkers(hpcoop.Model(hpcoop.torus(24, 4), np.repeat(bands(6, 6, 6, 6), 4)))
+    both, one, halves = (
+        np.repeat(bands(*widths) > 0, 4) * 1.0 for widths in ([6] * 4, [18, 6], [9, 3, 9, 3])
+    )
+    states = [State(None, both, both), State(None, one, (one + np.roll(one, 48)) / 2)]
+    walkers = np.array([halves, one, np.roll(one, 48)], np.uint8)
+    packed = np.stack([engine.state_of(each) for each in walkers], axis=1)
+    assert Route(engine, states, 0, 1).locate(packed, walkers.sum(axis=1))[1].tolist() == [0, 1, 1]
+
+
 def test_leaps_follow_the_law_of_single_attempts():
     graph = hpcoop.cycle(500)
     model = opposed(graph, 0.1, landscape=np.sin(np.arange(500) / 3))
@@ -294,7 +305,11 @@ def test_a_series_in_which_nothing_fixes_points_to_lifetimes(tmp_path):
 
 def test_a_seed_gives_other_numbers_only_with_a_new_version():
     # Never edit an entry: raise the version in tasks/lifetime/task.py, and add one.
-    recorded = {"arcs/1 ensembles/2": 1.551176234e9, "arcs/1 ensembles/3": 1.59228292e9}
+    recorded = {
+        "arcs/1 ensembles/2": 1.551176234e9,
+        "arcs/1 ensembles/3": 1.59228292e9,
+        "arcs/1 ensembles/4": 1.59228292e9,
+    }
     task = LifetimeTask(EITHER, LifetimeRequest("splitting"), 1)
     found = task.summary(complete(task))["steps"]
     assert found == pytest.approx(recorded[" ".join(task.stream.split()[:2])], rel=1e-6)

@@ -70,10 +70,12 @@ def cases():
     yield case("too little time", 12, hurried, confidence=0.95)
 
     torus = hpcoop.torus(28, 4)
-    waits = {  # the model, the steps, and the burn-in
-        "torus": (segregated("torus:24x24", 0.1), 1.5e6, 3e5),
-        "cooperators lost": (opposed("torus:10x10", 0.17, 0.97), 4e5, 3e4),
-        "striped torus": (opposed(torus, 0.3, 1.1, landscapes.stripes(torus, 7)), 8e6, 2e6),
+    striped = opposed(torus, 0.3, 1.1, landscapes.stripes(torus, 7))
+    waits = {  # the model, the steps, the burn-in, and the trajectories
+        "torus": (segregated("torus:24x24", 0.1), 1.5e6, 3e5, 500),
+        "cooperators lost": (opposed("torus:10x10", 0.17, 0.97), 4e5, 3e4, 500),
+        # Populations first spend 1e6 steps with both stripes, which the burn-in must outlast.
+        "striped torus": (striped, 1e7, 4e6, 1000),
     }
     for name, arguments in waits.items():
-        yield case(f"brute force, {name}", 6, waited_z, *arguments, 500)
+        yield case(f"brute force, {name}", 6, waited_z, *arguments)

@@ -190,21 +190,17 @@ class Pilot:
             trial.is_steady, trial.elapsed = False, 0 if lower < floor else trial.elapsed
         if unseen:
             return None
-        if seen.sum(axis=1).min() > _MOST_RETURNS * rate and self._hides_order(dynamics):
+        leaving = seen.sum(axis=1)
+        is_reseeded = leaving.min() > _MOST_RETURNS * rate
+        if _hides_order(dynamics, self.states if is_reseeded else [self.states[leaving.argmin()]]):
             return self.refusal(Doubt.NO_MIXING)
         ways = [
-            self._way(trial, dynamics, seen[trial.home].sum())
+            self._way(trial, dynamics, leaving[trial.home])
             for trial in self.trials
             if trial.rate > least
         ]
         metastable = rate * self.window < LASTING
         return Plan(self.states, ways, splits=True, metastable=metastable, bound=self.lasted)
-
-    def _hides_order(self, dynamics: Dynamics) -> bool:
-        """Whether a state stands for patterns that are not alike, as two patches out of four do."""
-        model = dynamics.engine.model
-        is_one_arc = model.graph.kind == "cycle"
-        return not is_one_arc and any(equal_patches(model, each) > 3 for each in self.states)
 
     def _way(self, trial: Trial, dynamics: Dynamics, leaving: float) -> Way:
         ticks = trial.ensemble.design.ticks
@@ -218,6 +214,13 @@ class Pilot:
             half=max(burn_in // 2, math.ceil(1.5 * transit), _FEWEST_ROUNDS),
             loss=-math.expm1(-leaving * ticks),
         )
+
+
+def _hides_order(dynamics: Dynamics, states: list[State]) -> bool:
+    """Whether a state may stand for patterns that are not alike, as two patches out of four do."""
+    model = dynamics.engine.model
+    is_one_arc = model.graph.kind == "cycle"
+    return not is_one_arc and any(equal_patches(model, each) > 3 for each in states)
 
 
 def _design(dynamics: Dynamics, floor: float, ticks: int, rough: bool = False) -> Design:

@@ -2,13 +2,15 @@
 
 A *destination* is the number of another state, or ``ALL_DEFECT`` or ``ALL_COOPERATE``. As indices,
 those two follow the states. A walker has reached a state when it has made that state's mean change,
-summed over the sites in which the two differ.
+summed over the sites in which the two differ. If the state fills some of several equal patches, the
+walker must have done so too: two that are half filled are not one that is full.
 
 A site adds to the progress in proportion to the hold that the retreating type has on it. Walkers of
 equal progress are then about equally likely to arrive. If all sites counted alike, only those that
 gave up the weakest sites first would be copied, and the flux by every other path would be missed.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from hpcoop.tasks.lifetime.states import State
 ALL_DEFECT, ALL_COOPERATE = -2, -1
 _ON_THE_WAY = 0.9  # of the change to one state, which a farther one includes if it lies behind it
 _DIFFERS = 0.25  # of the largest difference at any site
+_UNEVEN = 0.25  # by how much a site's share of cooperation differs from that of its like
 # Sites count 2^_BITS inside the target, and less with each hop outside. Whole numbers add exactly.
 _BITS, _BITS_PER_HOP = 36, 1.5
 
@@ -69,6 +72,11 @@ class Route:
         signs = np.sign(changes) * (abs(changes) > _DIFFERS * abs(changes).max(1, keepdims=True))
         arrived = changes + states[home].shares
         self._limits = np.floor((signs * arrived).sum(axis=1, keepdims=True))
+        self._fills = [
+            (row, has_filled)
+            for row, other in enumerate(self._others)
+            if (has_filled := _filling(engine, states[other], signs[row]))
+        ]
         if destination >= 0:
             lacking = states[destination].shares - states[home].pattern
             worth = _nearness(engine, signs[self._others == destination][0], lacking)
@@ -91,10 +99,32 @@ class Route:
             progress = (sums[-1] - self._start) / self._unit
             if self._others.size:
                 beyond = sums[:-1] - self._limits
+                for row, has_filled in self._fills:
+                    if (near := np.flatnonzero(beyond[row] >= 0)).size:
+                        beyond[row, near[~has_filled(walkers.take(near, axis=1))]] = -1
                 places = np.where(beyond.max(0) >= 0, self._others[beyond.argmax(0)], places)
         places[counts == 0] = self.places + ALL_DEFECT
         places[counts == self._sites] = self.places + ALL_COOPERATE
         return progress, places
+
+
+def _filling(
+    engine: WalkerEngine, state: State, signs: Floats
+) -> Callable[[NDArray[Any]], Any] | None:
+    """A test of whether walkers fill the changing patches as the ``state`` does, in any order.
+
+    There is none if the state treats all like sites alike.
+    """
+    sites = np.flatnonzero(signs)
+    if np.abs(state.pattern - state.shares)[sites].max() < _UNEVEN:
+        return None
+    links = engine.model.graph.adjacency[sites][:, sites]
+    count, labels = csgraph.connected_components(links, directed=False)
+    patches = np.zeros((count, signs.size))
+    patches[labels, sites] = signs[sites]
+    sums, sizes = engine.sums_over_cooperators(patches), np.bincount(labels)[:, None]
+    limits = np.sort(np.rint(patches @ state.pattern[:, None]) / sizes, axis=0)
+    return lambda walkers: (np.sort(sums(walkers) / sizes, axis=0) >= limits).all(axis=0)
 
 
 def _nearness(engine: WalkerEngine, signs: Floats, lacking: Floats) -> Floats:

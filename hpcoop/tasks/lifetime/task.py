@@ -30,7 +30,7 @@ from hpcoop.theory import quasi_stationary
 from hpcoop.theory.absorption import AccuracyError
 from hpcoop.threads import Stop
 
-_VERSION = 3  # of the survey, the pilot and the resampling
+_VERSION = 4  # of the survey, the pilot and the resampling
 _EXACT = (-1, 1)
 _EXACT_SECONDS = 20.0  # "auto" solves exactly up to this: 17 sites, or a cycle of about 1,000
 _FEWEST_ENSEMBLES, _MOST_ENSEMBLES = 16, 100_000
