@@ -171,7 +171,14 @@ def measure_rule(name: str, program: Path) -> str:
     default, _ = calls(new_model)
     counting = (1 / counted.rho - 1) / 1e-3**2 * seconds / runs
     speed = f"{rounded(step * 1e9)} | {rounded(baseline / step)}x"
-    return f"| {name} | {speed} | {rounded(default)} | {rounded(counting / default)}x |"
+    gains = f"{rounded(counting / default)}x | {rounded(variance_saved(new_model()))}x"
+    return f"| {name} | {speed} | {rounded(default)} | {gains} |"
+
+
+def variance_saved(model: hpcoop.Model) -> float:
+    """The variance of a count over that of the martingale, for the same runs."""
+    found = hpcoop.fixation_probability(model, "martingale", runs=1e6, seed=1, threads=1)
+    return found.rho * (1 - found.rho) / found.runs / found.stderr**2
 
 
 def rounded(value: float) -> str:
@@ -211,7 +218,7 @@ def main() -> None:
         ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool,
     ):
         if options.rules:
-            heading("model, ns a step, speed, default call in s, gain over counting")
+            heading("model, ns a step, speed, default call in s, gain, variance saved")
             for name in RULES:
                 print(pool.submit(measure_rule, name, program).result(), flush=True)
             return
